@@ -1,0 +1,1 @@
+"""The information sum and the bounds that follow from it."""

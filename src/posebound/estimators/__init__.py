@@ -1,0 +1,1 @@
+"""Poses from readings: maximum likelihood and the baselines."""

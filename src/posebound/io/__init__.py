@@ -1,0 +1,1 @@
+"""Scenario, layout, log and pose files."""

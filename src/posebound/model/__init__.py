@@ -1,0 +1,1 @@
+"""Poses, measurement types, noise models and the scenario. No files, no printing."""

@@ -1,0 +1,150 @@
+"""What every noise model offers, and the one that wraps a ``scipy.stats`` distribution."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posebound.errors import PoseboundError, shown
+from posebound.model.arrays import Floats, Real
+from posebound.model.likelihoods import Misfit
+from posebound.model.quadrature import location_information
+
+
+class NoiseModel(ABC):
+    """How a reading scatters about its noise-free value ``g``. Subclass it for a model of your own."""
+
+    # Whether the model makes sense for angles only, or for positive distances only.
+    _angles_only: ClassVar[bool] = False
+    _positive_only: ClassVar[bool] = False
+
+    @abstractmethod
+    def information(self, g: ArrayLike) -> Floats:
+        """The Fisher information λ that one reading holds about ``g``."""
+
+    @abstractmethod
+    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+        """One reading for each value in ``g``."""
+
+    @abstractmethod
+    def log_density(self, reading: ArrayLike, g: ArrayLike) -> Floats:
+        """The log-density of a reading, given ``g``."""
+
+    def scaled(self, factor: float) -> NoiseModel:
+        """The same model with errors ``factor`` times as large; only noise sweeps need it."""
+        raise PoseboundError(f"{type(self).__name__} has no scaled(factor) method, which a noise sweep needs")
+
+    @property
+    def _mean_error(self) -> float:
+        """The typical ``reading - g``, which a first guess takes off."""
+        return 0.0
+
+    @property
+    def _constant_information(self) -> float | None:
+        """λ, where it is known not to depend on ``g``."""
+        return None
+
+    @property
+    def _formulas(self) -> Formulas | None:
+        """The model in a form that can be compiled, if it has one."""
+        return None
+
+    def _misfit(self, reading: Floats, g: Floats) -> Misfit:
+        """The negative log-density, its slope in ``g``, and a positive curvature."""
+        information = self.information(g)
+        step = 1e-4 / np.sqrt(information)
+        before, cost, after = (-self.log_density(reading, g + side * step) for side in (-1, 0, 1))
+        slope = (after - before) / (2 * step)
+        error = reading - g - self._mean_error
+        # The secant through the centre keeps steps short in a light tail and long in a heavy one.
+        curvature = np.where(error * error * information > 1, np.abs(slope / error), information)
+        # Outside the support, a high parabola leads back to it.
+        inside = np.isfinite(slope)
+        return (
+            np.where(inside, cost, 1e3 + 0.5 * information * error**2),
+            np.where(inside, slope, -information * error),
+            np.where(inside, curvature, information),
+        )
+
+
+class Formulas(NamedTuple):
+    """Functions from ``likelihoods`` and their parameters; ``information`` is None where it is constant."""
+
+    misfit: Callable[[Real, Real, Floats], Misfit]
+    parameters: Floats
+    information: Callable[[Real, Floats], Real] | None = None
+
+
+@dataclass(frozen=True)
+class Additive(NoiseModel):
+    """An additive error from a frozen continuous ``scipy.stats`` distribution, times ``factor``.
+
+    Its information comes from quadrature, and a distribution without a finite one is refused.
+    """
+
+    distribution: Any
+    factor: float = 1.0
+    _unit_information: float = field(init=False, repr=False, compare=False)
+    _median: float = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        law = self.distribution
+        if not all(
+            hasattr(law, method) for method in ("dist", "pdf", "ppf", "rvs", "support")
+        ) or not hasattr(law.dist, "pdf"):
+            raise PoseboundError(
+                "expected a noise model, such as Normal(0.1), or a frozen continuous scipy.stats "
+                f"distribution, such as scipy.stats.logistic(scale=0.1); got {shown(law)}"
+            )
+        with np.errstate(all="ignore"):
+            median = np.asarray(law.ppf(0.5))
+            if median.ndim or not np.isfinite(median):
+                raise PoseboundError(f"scipy.stats.{law.dist.name} needs one valid value for each parameter")
+            information = self._quadrature()
+        if not 0 < information < np.inf:
+            raise PoseboundError(
+                f"the Fisher information of this {law.dist.name} distribution is not finite: its density jumps, "
+                "or meets zero too steeply, so there is no Cramér-Rao bound. Use a smooth distribution"
+            )
+        object.__setattr__(self, "_unit_information", information)
+        object.__setattr__(self, "_median", float(median))
+
+    def _quadrature(self) -> float:
+        law = self.distribution
+        low, high = law.support()
+        tail = np.logspace(-14, -2.5, 47)
+        grid = np.r_[
+            low if np.isfinite(low) else law.ppf(tail),
+            law.ppf(np.linspace(0.01, 0.99, 99)),
+            high if np.isfinite(high) else law.isf(tail),
+        ]
+        # The density is zero at an edge, so that a jump there shows.
+        return location_information(
+            lambda x: np.where((low < x) & (x < high), law.pdf(x), 0.0), grid[np.isfinite(grid)]
+        )
+
+    @property
+    def _constant_information(self) -> float:
+        return self._unit_information / self.factor**2
+
+    @property
+    def _mean_error(self) -> float:
+        return self._median * self.factor
+
+    def information(self, g: ArrayLike) -> Floats:
+        return np.full(np.shape(g), self._constant_information)
+
+    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+        return np.asarray(g + self.factor * self.distribution.rvs(size=np.shape(g), random_state=rng))
+
+    def log_density(self, reading: ArrayLike, g: ArrayLike) -> Floats:
+        error = np.subtract(reading, g) / self.factor
+        return np.asarray(self.distribution.logpdf(error) - np.log(self.factor))
+
+    def scaled(self, factor: float) -> Additive:
+        return Additive(self.distribution, self.factor * factor)

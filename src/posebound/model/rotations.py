@@ -1,0 +1,188 @@
+"""Rotation matrices from the forms that people give, and small-rotation calculus.
+
+SciPy's ``Rotation`` is accepted and returned in the public API, but imported only on demand: it takes
+longer to load than a bound takes to compute.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from posebound.errors import PoseboundError, listed, within
+from posebound.model.arrays import Floats, Real, finite, number, swapped
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+ORIENTATION_KEYS = ("rpy_deg", "yaw_deg", "quaternion_xyzw", "quaternion_wxyz", "matrix")
+# A rotation rounded to two or three digits passes; a scaled or mistyped one does not.
+ROUNDING = 0.02
+
+
+def quaternion_entries(x: Real, y: Real, z: Real, w: Real) -> tuple[Real, ...]:
+    """The nine entries, row by row, of a quaternion's rotation matrix."""
+    s = 2.0 / (x * x + y * y + z * z + w * w)
+    return (
+        1.0 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w),
+        s * (x * y + z * w), 1.0 - s * (x * x + z * z), s * (y * z - x * w),
+        s * (x * z - y * w), s * (y * z + x * w), 1.0 - s * (x * x + y * y),
+    )  # fmt: skip
+
+
+def cross(ax: Real, ay: Real, az: Real, bx: Real, by: Real, bz: Real) -> tuple[Real, Real, Real]:
+    return ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
+
+
+def euler_rate_entries(q00: Real, q10: Real, q20: Real) -> tuple[Real, ...]:
+    """Row by row, the matrix from changes of roll, pitch and yaw to a rotation about the world axes.
+
+    It takes the first column of the orientation, which is the roll axis.
+    """
+    level = np.sqrt(q00 * q00 + q10 * q10) + 1e-300
+    zero = 0.0 * q00
+    return q00, -q10 / level, zero, q10, q00 / level, zero, q20, zero, zero + 1.0
+
+
+def _stacked(entries: tuple[Real, ...]) -> Floats:
+    return np.stack(entries, axis=-1).reshape(*np.shape(entries[0]), 3, 3)
+
+
+def from_quaternions(xyzw: Floats) -> Floats:
+    return _stacked(quaternion_entries(*np.moveaxis(xyzw, -1, 0)))
+
+
+def from_rotation_vectors(vectors: Floats) -> Floats:
+    half = np.linalg.norm(vectors, axis=-1, keepdims=True) / 2
+    return from_quaternions(np.concatenate([vectors * np.sinc(half / np.pi) / 2, np.cos(half)], axis=-1))
+
+
+def from_rpy(angles: Floats) -> Floats:
+    """``Rz(yaw) Ry(pitch) Rx(roll)`` for angles in radians, shape (..., 3)."""
+    roll, pitch, yaw = (from_rotation_vectors(angles * axis) for axis in np.eye(3))
+    return yaw @ pitch @ roll
+
+
+def as_rpy(matrices: Floats) -> Floats:
+    """Roll, pitch and yaw in radians; at pitch ±90° the whole turn goes to yaw."""
+    level = np.hypot(matrices[..., 0, 0], matrices[..., 1, 0])
+    locked = level < 1e-12
+    roll = np.where(locked, 0.0, np.arctan2(matrices[..., 2, 1], matrices[..., 2, 2]))
+    yaw = np.where(
+        locked,
+        np.arctan2(-matrices[..., 0, 1], matrices[..., 1, 1]),
+        np.arctan2(matrices[..., 1, 0], matrices[..., 0, 0]),
+    )
+    return np.stack([roll, np.arctan2(-matrices[..., 2, 0], level), yaw], axis=-1)
+
+
+def euler_rates(matrices: Floats) -> Floats:
+    return _stacked(euler_rate_entries(*np.moveaxis(matrices[..., 0], -1, 0)))
+
+
+def turn_angles(matrices: Floats) -> Floats:
+    """The angle by which each matrix turns."""
+    sine = np.linalg.norm(matrices - swapped(matrices), axis=(-2, -1)) / np.sqrt(8)
+    return np.asarray(np.arctan2(sine, (np.trace(matrices, axis1=-2, axis2=-1) - 1) / 2))
+
+
+def wrap(angle: Real) -> Real:
+    """The same angle between -π and π."""
+    return angle - 2.0 * np.pi * np.floor(angle / (2.0 * np.pi) + 0.5)
+
+
+def nearest_rotations(matrices: Floats) -> Floats:
+    """The rotations (determinant +1) nearest to square matrices, in the Frobenius norm."""
+    left, _, right = np.linalg.svd(matrices)
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return np.asarray(left @ right)
+
+
+def embedded(matrices: Floats) -> Floats:
+    """Planar rotation matrices as turns about z; spatial ones unchanged."""
+    if matrices.shape[-1] == 3:
+        return matrices
+    result = np.broadcast_to(np.eye(3), (*matrices.shape[:-2], 3, 3)).copy()
+    result[..., :2, :2] = matrices
+    return result
+
+
+def fit_poses(shape: Floats, points: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
+    """Weighted Procrustes: the positions and matrices that best carry ``shape`` (n, η) to ``points``.
+
+    ``points`` is (..., n, η) and ``weights`` (..., n).
+    """
+    share = np.ones(points.shape[:-1]) if weights is None else weights
+    share = (share / share.sum(axis=-1, keepdims=True))[..., None]
+    shape_centre = (share * shape).sum(axis=-2, keepdims=True)
+    centre = (share * points).sum(axis=-2, keepdims=True)
+    matrices = nearest_rotations(swapped(share * (points - centre)) @ (shape - shape_centre))
+    return (centre - shape_centre @ swapped(matrices))[..., 0, :], matrices
+
+
+def as_scipy(matrices: Floats) -> Rotation:
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_matrix(matrices)
+
+
+def checked_matrices(rotations: Any) -> Floats:
+    """3×3 matrices from a SciPy ``Rotation`` or from (..., 3, 3) or (..., 2, 2) matrices."""
+    if hasattr(rotations, "as_matrix"):
+        return finite(rotations.as_matrix())
+    matrices = finite(rotations)
+    if matrices.shape[-2:] not in ((2, 2), (3, 3)):
+        raise PoseboundError(f"expected a Rotation, or 3×3 or 2×2 matrices, got shape {matrices.shape}")
+    matrices = embedded(matrices)
+    skew = np.abs(swapped(matrices) @ matrices - np.eye(3)).max(initial=0.0)
+    if skew > ROUNDING:
+        raise PoseboundError(
+            f"this matrix is no rotation: its columns miss being orthonormal by {skew:.2g}. "
+            "Check its entries, or give rpy_deg"
+        )
+    if (np.linalg.det(matrices) < 0).any():
+        raise PoseboundError(
+            "this matrix is a reflection, not a rotation (determinant -1); negate one column"
+        )
+    return matrices if skew < 1e-14 else nearest_rotations(matrices)
+
+
+def checked_quaternions(xyzw: Floats) -> Floats:
+    lengths = np.linalg.norm(xyzw, axis=-1)
+    off = np.abs(lengths - 1) > ROUNDING
+    if off.any():
+        raise PoseboundError(
+            f"a rotation's quaternion has length 1, got {lengths[off].flat[0]:.4g}; normalise it"
+        )
+    return xyzw
+
+
+def require_planar(matrices: Floats) -> None:
+    if (np.abs(matrices[..., :2, 2]) > 1e-9).any() or (matrices[..., 2, 2] < 0).any():
+        raise PoseboundError("a planar problem has no roll or pitch; give yaw_deg, or give every point a z")
+
+
+def orientation(dimension: int, **forms: Any) -> Floats:
+    """The 3×3 matrix of one orientation, given in at most one form; none means identity."""
+    given = [key for key, value in forms.items() if value is not None]
+    if not given:
+        return np.eye(3)
+    if len(given) > 1:
+        raise PoseboundError(f"{listed(given)} each give the orientation; keep one", (given[1],))
+    key, value = given[0], forms[given[0]]
+    with within(key):
+        if key == "rpy_deg":
+            matrix = from_rpy(np.radians(finite(value, shape=(3,))))
+        elif key == "yaw_deg":
+            matrix = from_rpy(np.radians([0.0, 0.0, number(value)]))
+        elif key.startswith("quaternion"):
+            quaternion = checked_quaternions(finite(value, shape=(4,)))
+            matrix = from_quaternions(np.roll(quaternion, -1) if key == "quaternion_wxyz" else quaternion)
+        else:
+            matrix = checked_matrices(value)
+            if matrix.shape != (3, 3):
+                raise PoseboundError(f"expected one rotation, got {matrix.size // 9}")
+        if dimension == 2:
+            require_planar(matrix)
+    return matrix

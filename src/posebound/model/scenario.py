@@ -1,0 +1,195 @@
+"""The scenario: anchors, tags, what is measured between them, and what else is known."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from posebound.errors import KeyPath, PoseboundError, choice, shown, within
+from posebound.model.arrays import above
+from posebound.model.layout import Layout, LayoutLike, as_layout, mixed_dimensions
+from posebound.model.measurement import Link, Measurement, names
+from posebound.model.measurement_types import ELEVATION
+from posebound.model.placement import Placement
+from posebound.model.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
+from posebound.model.rows import Rows, build_rows
+from posebound.model.space import Box, Region, boxes
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Scenario:
+    """Anchors in the world, tags on a rigid body, and the readings between them.
+
+    ``anchors`` and ``tags`` are arrays (n, η), mappings from names to positions, or ``Layout`` values. The
+    other arguments are the keys of a scenario file, in metres and radians.
+    """
+
+    anchors: Layout
+    tags: Layout
+    measurements: tuple[Measurement, ...]
+    pose: Pose | None
+    known: tuple[str, ...]
+    prior_sigma: Mapping[str, float]
+    obstacles: tuple[Box, ...]
+    region: Region | None
+    placement: Placement | None
+
+    def __init__(
+        self,
+        anchors: LayoutLike,
+        tags: LayoutLike,
+        measurements: Measurement | Iterable[Measurement],
+        pose: Pose | None = None,
+        *,
+        known: Iterable[str] = (),
+        prior_sigma: Mapping[str, float] | None = None,
+        obstacles: Iterable[Box] = (),
+        region: Region | None = None,
+        placement: Placement | None = None,
+    ) -> None:
+        for key, points, prefix in (("anchors", anchors, "A"), ("tags", tags, "T")):
+            with within(key):
+                object.__setattr__(self, key, as_layout(points, prefix))
+        values = {
+            "measurements": tuple(measurements) if isinstance(measurements, Iterable) else (measurements,),
+            "pose": pose,
+            "known": self._known(known),
+            "prior_sigma": self._priors(prior_sigma or {}),
+            "obstacles": boxes(obstacles, "obstacles"),
+            "region": region,
+            "placement": placement,
+        }
+        for key, value in values.items():
+            object.__setattr__(self, key, value)
+        self._check_kinds()
+        self._check_dimensions()
+        self._check_sense()
+        _ = self._rows
+
+    @property
+    def dimension(self) -> int:
+        """2 for a planar problem, else 3."""
+        return self.anchors.dimension
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        """Every link, ordered by group, then anchor, then tag."""
+        return tuple(self._links_at(self._rows.links))
+
+    def replace(self, **changes: Any) -> Scenario:
+        """A copy with some arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(group.type.name for group in self.measurements)
+        return f"<Scenario: {len(self.anchors)} anchors, {len(self.tags)} tags, {kinds}>"
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return build_rows(self.anchors, self.tags, self.measurements)
+
+    def _links_at(self, which: Any) -> list[Link]:
+        rows, kinds = self._rows, [group.type.name for group in self.measurements]
+        columns = (rows.tag[which].tolist(), rows.anchor[which].tolist(), rows.group[which].tolist())
+        return [
+            Link(self.tags.names[tag], self.anchors.names[anchor], kinds[group], group)
+            for tag, anchor, group in zip(*columns, strict=True)
+        ]
+
+    @cached_property
+    def _group_labels(self) -> tuple[str, ...]:
+        """A distinct label for each group: its name, else its type, numbered where that is shared."""
+        labels = [group.name or group.type.name for group in self.measurements]
+        return tuple(
+            f"{label}#{labels[: index + 1].count(label)}" if labels.count(label) > 1 else label
+            for index, label in enumerate(labels)
+        )
+
+    def _required_pose(self, purpose: str) -> Pose:
+        if self.pose is None:
+            origin = ", ".join("0" * self.dimension)
+            raise PoseboundError(f"{purpose} needs a pose; add 'pose: {{position: [{origin}]}}'", ("pose",))
+        return self.pose
+
+    def _component(self, name: str, path: KeyPath) -> str:
+        component = choice("component", name, COMPONENTS, path)
+        if self.dimension == 2 and component not in PLANAR_COMPONENTS:
+            raise PoseboundError(f"a planar problem has only x, y and yaw; remove {component}", path)
+        return component
+
+    def _known(self, known: Iterable[str]) -> tuple[str, ...]:
+        found = [self._component(name, ("known", index)) for index, name in enumerate(names(known) or ())]
+        if len(set(found)) < len(found):
+            raise PoseboundError("lists a component twice; remove one", ("known",))
+        return tuple(found)
+
+    def _priors(self, priors: Mapping[str, float]) -> dict[str, float]:
+        if not isinstance(priors, Mapping):
+            raise PoseboundError("expected a mapping, such as {'z': 0.02}", ("prior_sigma",))
+        with within("prior_sigma"):
+            found = {
+                self._component(name, (name,)): above(
+                    sigma, name, why="list an exact component under 'known'"
+                )
+                for name, sigma in priors.items()
+            }
+        if len(found) < len(priors):
+            raise PoseboundError("lists a component twice; remove one", ("prior_sigma",))
+        return found
+
+    def _check_kinds(self) -> None:
+        if not self.measurements:
+            raise PoseboundError("needs at least one group", ("measurements",))
+        parts: list[tuple[KeyPath, object, type]] = [
+            (("measurements", index), group, Measurement) for index, group in enumerate(self.measurements)
+        ]
+        for key, kind in (("pose", Pose), ("region", Region), ("placement", Placement)):
+            if getattr(self, key) is not None:
+                parts.append(((key,), getattr(self, key), kind))
+        for path, value, expected in parts:
+            if not isinstance(value, expected):
+                raise PoseboundError(f"expected a {expected.__name__}, got {shown(value)}", path)
+
+    def _check_dimensions(self) -> None:
+        found: list[tuple[KeyPath, int]] = [(("tags",), self.tags.dimension)]
+        found += [(("obstacles", index), box.dimension) for index, box in enumerate(self.obstacles)]
+        if self.pose:
+            found.append((("pose", "position"), self.pose.dimension))
+        if self.region:
+            found.append((("region", "min"), self.region.dimension))
+        if self.placement:
+            mounts = enumerate(self.placement.within)
+            found += [(("placement", "within", index), box.dimension) for index, box in mounts]
+            if self.placement.candidates is not None:
+                found.append((("placement", "candidates"), self.placement.candidates.shape[1]))
+        for path, dimension in found:
+            if dimension != self.dimension:
+                raise PoseboundError(mixed_dimensions(dimension, "the anchors", self.dimension), path)
+
+    def _check_sense(self) -> None:
+        for component in self.known:
+            if component in self.prior_sigma:
+                raise PoseboundError(
+                    f"{component} is also listed under 'known'; keep one of the two",
+                    ("prior_sigma", component),
+                )
+        if (
+            self.tags.position_sigma.any()
+            or abs(self.tags.rotations[:, range(3), range(3)] - 1).max() > 1e-12
+        ):
+            raise PoseboundError(
+                "tags take no survey error or orientation; aim one with 'boresight'", ("tags",)
+            )
+        for index, group in enumerate(self.measurements):
+            if group.type == ELEVATION and self.dimension == 2:
+                raise PoseboundError(
+                    "a planar problem has no elevation; use azimuth, or give every point a z",
+                    ("measurements", index, "type"),
+                )
+        if self.placement:
+            moved = self.anchors if self.placement.move == "anchors" else self.tags
+            for index, name in enumerate(self.placement.fixed):
+                moved._index(name, self.placement.move[:-1], ("placement", "fixed", index))

@@ -1,0 +1,49 @@
+"""Poses over time, and readings over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from posebound.model.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Poses in order of time. A pose that is missing has NaN for its position.
+
+    ``times`` is (n,) in seconds, Unix seconds for dates, and ``positions`` is (n, η). ``rotations`` holds n
+    rotations, or is None where only positions are given. ``covariances`` is (n, 6, 6), or (n, 3, 3) in the
+    plane. ``notes`` counts what a reader skipped, by reason.
+    """
+
+    times: Floats
+    positions: Floats
+    rotations: Rotation | None = None
+    covariances: Floats | None = None
+    status: tuple[str, ...] | None = None
+    notes: Mapping[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Readings in order of time: ``readings`` is (epochs, links) in base units, NaN where missing.
+
+    ``times`` is (epochs,) in seconds, Unix seconds for dates; a file without times has its epochs numbered
+    and ``timed`` false. ``notes`` counts what a reader skipped or rejected, by reason.
+    """
+
+    times: Floats
+    readings: Floats
+    timed: bool = True
+    notes: Mapping[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.times)

@@ -1,0 +1,1 @@
+"""Work built on bounds and estimators: coverage, Monte Carlo, calibration, placement."""
