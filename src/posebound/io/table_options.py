@@ -1,0 +1,97 @@
+"""What a table does not say about itself."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from posebound.errors import PoseboundError, choice, shown
+from posebound.model.units import Quantity, unit_size
+
+_UNIT_OPTIONS: dict[str, Quantity] = {"length_unit": "length", "angle_unit": "angle", "time_unit": "time"}
+_ORDERS = {"date_order": ("dmy", "mdy"), "quaternion_order": ("xyzw", "wxyz")}
+_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """Settles what a layout, log or trajectory table leaves open.
+
+    ``columns`` names the columns of a file without a header, or replaces its header; ``_`` or ``skip``
+    ignores one. The units hold for columns whose header names none. ``decimal`` is ``.`` or ``,``,
+    ``date_order`` is ``dmy`` or ``mdy``, and ``quaternion_order`` is ``xyzw`` or ``wxyz``. ``sheet`` is a
+    workbook's sheet, by name or by number from 1.
+
+    ``flag_prefix`` is how messages spell an option: ``--`` gives ``--time-unit``, ``--truth-`` gives
+    ``--truth-time-unit``, and an empty prefix gives the key ``'time_unit'``.
+    """
+
+    columns: Sequence[str] | None = None
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    quaternion_order: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    flag_prefix: str = "--"
+
+    def __post_init__(self) -> None:
+        if self.columns is not None:
+            with self._blaming("columns"):
+                object.__setattr__(self, "columns", _column_names(self.columns))
+        for name, quantity in _UNIT_OPTIONS.items():
+            if getattr(self, name) is not None:
+                with self._blaming(name):
+                    unit_size(str(getattr(self, name)), quantity)
+        for name, orders in _ORDERS.items():
+            if getattr(self, name) is not None:
+                with self._blaming(name):
+                    object.__setattr__(self, name, choice("order", getattr(self, name), orders))
+        if self.decimal is not None:
+            with self._blaming("decimal"):
+                mark = _DECIMAL_MARKS.get(str(self.decimal).strip().casefold())
+                if mark is None:
+                    raise PoseboundError(f"expected '.' or ',', got {shown(self.decimal)}")
+                object.__setattr__(self, "decimal", mark)
+        if self.encoding is not None:
+            with self._blaming("encoding"):
+                _check_encoding(self.encoding)
+
+    def _flag(self, name: str) -> str:
+        """An option as the user would type it."""
+        return self.flag_prefix + name.replace("_", "-") if self.flag_prefix else f"'{name}'"
+
+    def _example(self, name: str, value: str) -> str:
+        """An option with a value, as the user would type it."""
+        if self.flag_prefix:
+            return f"{self._flag(name)} {value}"
+        if name == "columns":
+            value = f"[{value.replace(',', ', ')}]"
+        return f"'{name}: {value}'"
+
+    @contextmanager
+    def _blaming(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except PoseboundError as error:
+            error.path = (self._flag(name).strip("'"),)
+            raise
+
+
+def _column_names(columns: object) -> tuple[str, ...]:
+    names = columns.split(",") if isinstance(columns, str) else columns
+    if not isinstance(names, Sequence) or not any(str(name).strip() for name in names):
+        raise PoseboundError(f"expected a list of column names, got {shown(columns)}")
+    return tuple(str(name).strip() for name in names)
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+        codecs.getincrementaldecoder(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise PoseboundError(f"unknown encoding {shown(encoding)}; try utf-8 or cp1252") from None
