@@ -20,3 +20,16 @@ from .model.scenario import Scenario as Scenario
 from .model.space import Box as Box
 from .model.space import Region as Region
 from .version import __version__ as __version__
+from .bounds.contributions import BudgetEntry as BudgetEntry
+from .bounds.contributions import Contribution as Contribution
+from .bounds.contributions import Contributions as Contributions
+from .bounds.decoupled import Decoupled as Decoupled
+from .bounds.information import Information as Information
+from .bounds.information import bound as bound
+from .bounds.information import information as information
+from .bounds.motions import FreeMotion as FreeMotion
+from .bounds.notices import LostLink as LostLink
+from .bounds.notices import Notice as Notice
+from .bounds.result import Bound as Bound
+from .io.scenario_file import load as load
+from .model.requirement import Requirement as Requirement

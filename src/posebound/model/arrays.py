@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from posebound.errors import KeyPath, PoseboundError, shown
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
+Floats = NDArray[Any]  # float64; NumPy's stubs lose the precise type in most expressions
+Ints = NDArray[Any]
+Bools = NDArray[Any]
 # A float or an array of them: the component-wise formulas take both, and so run inside Numba too.
 Real = Any
 
@@ -118,12 +118,21 @@ def swapped(matrices: Floats) -> Floats:
     return np.swapaxes(matrices, -1, -2)
 
 
-def segment_sums(values: Floats, segments: Ints, count: int) -> Floats:
-    """Sums of the rows ``values[i]`` that share ``segments[i]``, for segments 0 to ``count`` - 1."""
-    sums = np.zeros((count, *values.shape[1:]))
-    if len(segments):
-        order = np.argsort(segments, kind="stable")
-        ordered = segments[order]
-        starts = np.flatnonzero(np.diff(ordered, prepend=-1))
-        sums[ordered[starts]] = np.add.reduceat(values[order], starts, axis=0)
-    return sums
+def per_set(values: Floats, members: Ints, count: int) -> list[tuple[Ints, Floats]]:
+    """The rows of each set, stacked with those of the other sets of the same size: (sets, stack) pairs."""
+    order = np.argsort(members, kind="stable")
+    sizes = np.bincount(members, minlength=count)
+    starts = np.cumsum(sizes) - sizes
+    stacks = []
+    for size in np.unique(sizes):
+        sets = np.flatnonzero(sizes == size)
+        stacks.append((sets, values[order[starts[sets, None] + np.arange(size)]]))
+    return stacks
+
+
+def gram_per_set(values: Floats, members: Ints, count: int) -> Floats:
+    """``VᵀV`` over the rows of each set, shape (count, k, k)."""
+    grams = np.empty((count, values.shape[1], values.shape[1]))
+    for sets, stack in per_set(values, members, count):
+        grams[sets] = swapped(stack) @ stack
+    return grams

@@ -191,10 +191,10 @@ class Measurement:
                 "To add correlated errors to the noise, use 'bias: {per: link, covariance: ...}'",
                 ("covariance",),
             )
-        check_fit(self.noise, self._row_type, self.type.name)
+        check_fit(self.noise.__class__, self._row_type, self.type.name)
 
 
-def check_fit(noise: NoiseModel, kind: MeasurementType, name: str) -> None:
+def check_fit(noise: type[NoiseModel], kind: MeasurementType, name: str) -> None:
     """Refuse a noise model that makes no sense for a type."""
     if noise._angles_only and kind.quantity != "angle":
         needs, remedy = "angles", "normal, laplace or student_t"

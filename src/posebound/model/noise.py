@@ -28,7 +28,7 @@ class NoiseModel(ABC):
         """The Fisher information λ that one reading holds about ``g``."""
 
     @abstractmethod
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         """One reading for each value in ``g``."""
 
     @abstractmethod
@@ -139,7 +139,7 @@ class Additive(NoiseModel):
     def information(self, g: ArrayLike) -> Floats:
         return np.full(np.shape(g), self._constant_information)
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + self.factor * self.distribution.rvs(size=np.shape(g), random_state=rng))
 
     def log_density(self, reading: ArrayLike, g: ArrayLike) -> Floats:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from posebound.errors import PoseboundError, within
 from posebound.model import likelihoods
-from posebound.model.arrays import Floats, above, finite, number
+from posebound.model.arrays import Floats, Real, above, finite, number
 from posebound.model.noise import Formulas, NoiseModel
 from posebound.model.quadrature import location_information
 
@@ -80,7 +80,7 @@ class Normal(_BuiltIn):
     def _log_normaliser(self) -> float:
         return _HALF_LOG_TAU + math.log(self.sigma)
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + self.sigma * rng.standard_normal(np.shape(g)))
 
     def scaled(self, factor: float) -> Normal:
@@ -112,7 +112,7 @@ class NormalPathloss(_BuiltIn):
     def _log_normaliser(self) -> float:
         return _HALF_LOG_TAU
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + np.sqrt(self.beta * np.power(g, self.alpha)) * rng.standard_normal(np.shape(g)))
 
     def scaled(self, factor: float) -> NormalPathloss:
@@ -159,7 +159,7 @@ class VonMises(_BuiltIn):
 
         return math.log(math.tau * i0e(self._omega))
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + rng.vonmises(0.0, self._omega, np.shape(g)))
 
     def scaled(self, factor: float) -> VonMises:
@@ -215,7 +215,7 @@ class Gamma(_BuiltIn):
         shape, scale = self._law
         return math.lgamma(shape) + shape * math.log(scale)
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         if self.sigma:
             return np.asarray(rng.gamma(np.square(g) / self.sigma**2, self.sigma**2 / np.asarray(g)))
         return np.asarray(g + rng.gamma(*self._law, np.shape(g)))
@@ -264,7 +264,7 @@ class Nakagami(_BuiltIn):
         shared = math.lgamma(self.m) - math.log(2) - self.m * math.log(self.m)
         return shared + self.m * (math.log(self.spread) if self.spread else 1)
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         unit = np.sqrt(rng.gamma(self.m, 1 / self.m, np.shape(g)))
         return np.asarray(g + unit * math.sqrt(self.spread) if self.spread else g * unit)
 
@@ -293,7 +293,7 @@ class Laplace(_BuiltIn):
     def _log_normaliser(self) -> float:
         return math.log(2 * self.scale)
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + rng.laplace(0.0, self.scale, np.shape(g)))
 
     def scaled(self, factor: float) -> Laplace:
@@ -323,7 +323,7 @@ class StudentT(_BuiltIn):
         gammas = math.lgamma(self.dof / 2) - math.lgamma((self.dof + 1) / 2)
         return gammas + math.log(self.scale * math.sqrt(self.dof * math.pi))
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + self.scale * rng.standard_t(self.dof, np.shape(g)))
 
     def scaled(self, factor: float) -> StudentT:
@@ -376,7 +376,7 @@ class Mixture(_BuiltIn):
     def _log_normaliser(self) -> float:
         return _HALF_LOG_TAU
 
-    def sample(self, g: ArrayLike, rng: np.random.Generator) -> Floats:
+    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         weights, means, sigmas = self._columns
         drawn = rng.choice(len(weights), np.shape(g), p=weights)
         return np.asarray(g + means[drawn] + sigmas[drawn] * rng.standard_normal(np.shape(g)))
@@ -397,6 +397,6 @@ NOISE_NAMES: dict[str, type[_BuiltIn]] = {
 }
 
 
-def noise_name(noise: NoiseModel) -> str:
+def noise_name(model: type[NoiseModel]) -> str:
     """The name that a scenario file uses for a model, or the class name for a user's own."""
-    return next((name for name, kind in NOISE_NAMES.items() if type(noise) is kind), type(noise).__name__)
+    return next((name for name, kind in NOISE_NAMES.items() if model is kind), model.__name__)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Rows:
     Such an arrival is a ``pivot``: it has noise and a gradient like any range, but no column in a log.
     """
 
+    spans: tuple[slice, ...]  # the rows of each group
     group: Ints
     anchor: Ints
     tag: Ints
@@ -30,7 +32,6 @@ class Rows:
     pivot: Bools
     repeats: Floats
     offset: Floats  # a calibrated constant in the reading
-    spans: tuple[slice, ...]  # the rows of each group
 
     def __len__(self) -> int:
         return len(self.group)
@@ -75,8 +76,8 @@ def build_rows(anchors: Layout, tags: Layout, groups: Sequence[Measurement]) -> 
             ))  # fmt: skip
         spans.append(slice(total, total + count))
         total += count
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return Rows(*columns, spans=tuple(spans))  # type: ignore[misc]
+    columns: list[Any] = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return Rows(tuple(spans), *columns)
 
 
 def _link_codes(anchors: Layout, tags: Layout, group: Measurement, reference: int, room: int) -> Ints:

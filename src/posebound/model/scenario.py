@@ -193,3 +193,8 @@ class Scenario:
             moved = self.anchors if self.placement.move == "anchors" else self.tags
             for index, name in enumerate(self.placement.fixed):
                 moved._index(name, self.placement.move[:-1], ("placement", "fixed", index))
+
+
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise PoseboundError(f"expected a Scenario, got {shown(scenario)}; read a file with posebound.load")

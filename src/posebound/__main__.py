@@ -1,0 +1,6 @@
+"""``python -m posebound``."""
+
+from posebound.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""The joint bound on position and orientation, by the careful path that singular poses need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from posebound.bounds.inversion import Inverse
+from posebound.bounds.system import System
+from posebound.model.arrays import Bools, Floats, swapped
+from posebound.model.freedom import Freedom, gimbal_locked
+from posebound.model.rotations import euler_rates
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """For a batch of poses, in x, y, z, rx, ry, rz. Nuisances are marginalised, priors added, known parts held."""
+
+    system: System
+    freedom: Freedom
+    inverse: Inverse  # of parameters in which a turn counts as the arc of the lever length
+    basis: Floats  # (poses, 6, free): the shift and turn for each of those parameters
+
+    @classmethod
+    def of(cls, system: System) -> Joint:
+        freedom = Freedom.of(system.scenario)
+        freedom.require_regular(system.poses)
+        units = np.where(np.array(freedom.free) < 3, 1.0, 1 / system.lever_length[:, None])
+        basis = freedom.basis(system.poses) * units[:, None]
+        inverse = system.inverse(
+            system.linearisation.jacobian @ basis, freedom.prior_weight[freedom.free] * units
+        )
+        return cls(system, freedom, inverse, basis)
+
+    @property
+    def observable(self) -> Bools:
+        return np.asarray(self.inverse.nullity == 0)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """(poses, 6), infinite where a free motion changes the component."""
+        return self.inverse.variances(self.basis)
+
+    @property
+    def position_bound(self) -> Floats:
+        return np.asarray(np.sqrt(self.variances[:, :3].sum(axis=1)))
+
+    @property
+    def orientation_bound(self) -> Floats:
+        return np.asarray(np.sqrt(self.variances[:, 3:].sum(axis=1)))
+
+    @property
+    def root(self) -> Floats:
+        return self.basis @ self.inverse.root
+
+    @property
+    def covariance(self) -> Floats:
+        """(poses, 6, 6). A component that is unbounded has an infinite variance and NaN beside it."""
+        covariance = self.root @ swapped(self.root)
+        free = np.isinf(self.variances)
+        covariance[free[:, :, None] | free[:, None, :]] = np.nan
+        covariance[:, range(6), range(6)] = self.variances
+        return covariance
+
+    @property
+    def rpy_variances(self) -> Floats:
+        poses = self.system.poses
+        locked = gimbal_locked(poses)
+        if self.freedom.by_euler:
+            gradients = np.eye(6)[3:, self.freedom.free] / self.system.lever_length[:, None, None]
+        else:
+            rates = np.where(locked[:, None, None], np.eye(3), euler_rates(poses.matrices))
+            gradients = np.linalg.solve(rates, self.basis[:, 3:])
+        variances = self.inverse.variances(gradients)
+        if max(self.freedom.free, default=0) >= 3:
+            variances[locked] = np.inf
+        return variances
+
+    def point_covariances(self, points: Floats) -> Floats:
+        """(points, 3, 3) for points of the body at the first pose; NaN for one that is unbounded."""
+        levers = points @ self.system.poses.matrices[0].T
+        shifts = np.tile(np.eye(3), (len(points), 1, 1))
+        gradients = np.concatenate([shifts, np.cross(levers[:, None], np.eye(3))], axis=-1) @ self.basis[0]
+        bounded = self.inverse.bounded(gradients.reshape(1, 3 * len(points), -1)).reshape(-1, 3, 1)
+        root = gradients @ self.inverse.root[0]
+        return np.where(bounded.all(axis=1, keepdims=True), root @ swapped(root), np.nan)

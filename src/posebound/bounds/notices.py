@@ -1,0 +1,114 @@
+"""What a bound's reader should know beside the numbers: warnings, and the links that were lost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from posebound.bounds.ambiguity import find_rival
+from posebound.bounds.joint import Joint
+from posebound.bounds.motions import coordinates
+from posebound.bounds.system import System
+from posebound.errors import listed
+from posebound.model.freedom import gimbal_locked
+from posebound.model.measurement import Link
+from posebound.model.noise_models import VonMises
+from posebound.model.pose import Pose
+from posebound.model.scenario import Scenario
+from posebound.model.visibility import Loss
+
+LARGE_ANGLE = 0.5
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. With the code ``mirror_ambiguity``, ``pose`` is the other pose."""
+
+    code: str
+    message: str
+    pose: Pose | None = None
+
+
+@dataclass(frozen=True)
+class LostLink:
+    """``reason`` is one of ``max_range``, ``anchor_field_of_view``, ``tag_field_of_view``, ``obstacle``,
+    ``reference_lost`` and ``no_gradient``."""
+
+    link: Link
+    reason: str
+
+
+def lost_links(system: System) -> tuple[LostLink, ...]:
+    loss = system.linearisation.loss[0]
+    lost = np.flatnonzero(loss)
+    reasons = [Loss(code).name.lower() for code in loss[lost].tolist()]
+    return tuple(map(LostLink, system.scenario._links_at(lost), reasons))
+
+
+def scenario_notices(scenario: Scenario) -> Iterator[Notice]:
+    """The warnings that hold at every pose."""
+    for group, label in zip(scenario.measurements, scenario._group_labels, strict=True):
+        noise = group._white_noise
+        if isinstance(noise, VonMises) and noise.as_published:
+            yield Notice(
+                "as_published",
+                f"{label} uses the paper's von Mises information ω²/2, which is wrong: the result is no valid "
+                "bound. Remove 'as_published' for ω I₁(ω)/I₀(ω).",
+            )
+        elif group.type.quantity == "angle" and (noise._constant_information or np.inf) < 1:
+            yield Notice(
+                "wide_angle_noise",
+                f"The noise of {label} is about a radian or more. A bare number is in radians; "
+                "for degrees write, for example, '3 deg'.",
+            )
+        for bias in group.bias:
+            if group._by_arrivals and bias.per in ("all", "tag"):
+                yield Notice("bias_cancels", f"A bias per {bias.per} cancels in the differences of {label}.")
+            elif bias.per == "link" and bias._unknown:
+                yield Notice(
+                    "bias_absorbs_readings",
+                    f"With a wholly unknown bias on each link, {label} says nothing about the pose. "
+                    "Give the bias a 'sigma'.",
+                )
+
+
+def pose_notices(joint: Joint) -> Iterator[Notice]:
+    system = joint.system
+    singular = system.scenario._links_at(np.flatnonzero(system.linearisation.loss[0] == Loss.NO_GRADIENT))
+    if singular:
+        names = listed([f"{link.type} {link.tag}–{link.anchor}" for link in singular], 8)
+        yield Notice(
+            "no_gradient",
+            f"Left out, having no gradient here (a tag on an anchor, or an angle along its axis): {names}.",
+        )
+    if LARGE_ANGLE < joint.orientation_bound[0] < np.inf:
+        yield Notice(
+            "large_orientation_bound",
+            f"The orientation bound is {math.degrees(joint.orientation_bound[0]):.3g}°. A Cramér-Rao bound is "
+            "local, and says little about errors this large. Spread the tags, or lower the noise.",
+        )
+    if gimbal_locked(system.poses)[0] and np.isinf(joint.rpy_variances).all():
+        yield Notice(
+            "gimbal_lock", "At pitch ±90° Euler angles have no finite bound; use the orientation bound."
+        )
+    yield from mirror_notice(joint)
+
+
+def mirror_notice(joint: Joint) -> Iterator[Notice]:
+    rival = find_rival(joint)
+    if rival is None:
+        return
+    pose = rival.pose.pose(0, joint.system.scenario.dimension)
+    angles = pose.rpy_deg.round(1) + 0.0
+    turned = f"yaw {angles[2]:g}°" if pose.dimension == 2 else f"roll, pitch, yaw {coordinates(angles)}°"
+    chance = math.erfc(math.sqrt(rival.chi_square / 8)) / 2
+    yield Notice(
+        "mirror_ambiguity",
+        f"The pose at {coordinates(pose.position)} m, {turned}, explains the readings about as well: noise would "
+        f"favour it in about {chance:.0%} of epochs, which the bound does not see. Move an anchor out of the "
+        f"{'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading or a known component.",
+        pose,
+    )

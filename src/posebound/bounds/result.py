@@ -1,0 +1,77 @@
+"""The bound at one pose."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from posebound.bounds import contributions as leave_out
+from posebound.bounds import decoupled as paper
+from posebound.bounds.joint import Joint
+from posebound.bounds.motions import FreeMotion, free_motions
+from posebound.bounds.notices import LostLink, Notice, lost_links, pose_notices, scenario_notices
+from posebound.bounds.system import System
+from posebound.model.arrays import Floats
+from posebound.model.pose import Pose, pose_axes
+
+
+class Bound:
+    """How well one pose can be known. An unbounded quantity is ``inf``.
+
+    Position and orientation are unknown together, and so are biases and anchor positions within their
+    priors. With priors this is a hybrid Cramér-Rao bound, an average over those errors. The dearer
+    attributes are computed on first use.
+    """
+
+    def __init__(self, system: System, pose: Pose) -> None:
+        self._system = system
+        self._joint = joint = Joint.of(system)
+        self.scenario = system.scenario
+        self.pose = pose
+        self.observable = bool(joint.observable[0])
+        self.position_bound_m = float(joint.position_bound[0])
+        self.orientation_bound_rad = float(joint.orientation_bound[0])
+        self.position_std_m: Floats = np.sqrt(joint.variances[0, : pose.dimension])
+        self.rpy_std_rad: Floats = np.sqrt(joint.rpy_variances[0, 2 if pose.dimension == 2 else 0 :])
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        """In the order x, y, z, rx, ry, rz about the world axes, or x, y, yaw; None unless observable."""
+        axes = pose_axes(self.pose.dimension)
+        return self._joint.covariance[0][np.ix_(axes, axes)] if self.observable else None
+
+    @cached_property
+    def unobservable(self) -> tuple[FreeMotion, ...]:
+        return free_motions(self._joint)
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        return (*scenario_notices(self.scenario), *pose_notices(self._joint))
+
+    @cached_property
+    def decoupled(self) -> paper.Decoupled:
+        return paper.decoupled(self._system)
+
+    @cached_property
+    def point_bounds_m(self) -> dict[str, float]:
+        """Each tag's bound as a free point."""
+        return dict(zip(self.scenario.tags.names, paper.point_bounds(self._system).tolist(), strict=True))
+
+    @cached_property
+    def contributions(self) -> leave_out.Contributions:
+        return leave_out.contributions(self._joint)
+
+    @cached_property
+    def error_budget(self) -> tuple[leave_out.BudgetEntry, ...]:
+        return leave_out.error_budget(self._joint)
+
+    @cached_property
+    def lost_links(self) -> tuple[LostLink, ...]:
+        return lost_links(self._system)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Bound: position_bound_m={self.position_bound_m:.6g}, "
+            f"orientation_bound_rad={self.orientation_bound_rad:.6g}>"
+        )

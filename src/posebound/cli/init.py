@@ -1,0 +1,51 @@
+"""``posebound init`` and ``posebound schema``."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.errors import PoseboundError, choice
+from posebound.io.examples import DEFAULT_EXAMPLE, examples
+from posebound.io.text import write_text
+
+
+def init(
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME]", help="The file to write, or the name of an example.")
+    ] = "scenario.yaml",
+    example: Annotated[str | None, typer.Option(metavar="NAME", help="The example to start from.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = None,
+    show: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from posebound.views import terminal
+    from posebound.views.tables import Table
+
+    texts = {key: path.read_text(encoding="utf-8") for key, path in examples().items()}
+    if show:
+        rows = [(key, text.splitlines()[0].lstrip("# ")) for key, text in texts.items()]
+        terminal.show(Table("Examples, for 'posebound init NAME'", ("",), rows))
+        return
+    target = output or Path(name if name.lower().endswith((".yaml", ".yml", ".json")) else f"{name}.yaml")
+    if target.suffix.lower() == ".json":
+        raise PoseboundError("a commented scenario is YAML; end the name in .yaml", file=target)
+    if target.exists() and not force:
+        raise PoseboundError("exists already; choose another name, or add --force to replace it", file=target)
+    stem = Path(name).stem.lower()
+    chosen = choice("example", example or (stem if stem in texts else DEFAULT_EXAMPLE), texts, ("--example",))
+    write_text(target, texts[chosen])
+    terminal.say(f"Wrote {target} from the example '{chosen}'. Next: posebound bound {target}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from posebound.io.scenario_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

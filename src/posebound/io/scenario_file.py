@@ -1,0 +1,214 @@
+"""Reading a scenario file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posebound.errors import PoseboundError, choice, within
+from posebound.io import scenario_schema as schema
+from posebound.io.scenario_groups import build_group
+from posebound.io.scenario_validation import as_written, validated
+from posebound.io.scenario_values import DEGREE, field, numbers, one_or_each, orientation_forms
+from posebound.io.text import FilePath, read_text
+from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
+from posebound.model.arrays import in_space, point
+from posebound.model.layout import Layout, named_points
+from posebound.model.measurement_types import MeasurementType
+from posebound.model.placement import Placement
+from posebound.model.pose import COMPONENTS, Pose
+from posebound.model.rotations import orientation
+from posebound.model.scenario import Scenario
+from posebound.model.space import Box, Region
+
+
+def load(path: FilePath, types: Sequence[MeasurementType] = ()) -> Scenario:
+    """Read a YAML or JSON scenario. Its groups may name your own ``types``; the file itself never runs code."""
+    return read_scenario(path, types).scenario
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioFile:
+    """A scenario together with the text that it came from."""
+
+    path: Path
+    text: str
+    tree: Any
+    scenario: Scenario
+    anchor_pose: Pose | None
+    inputs: tuple[Path, ...]  # this file, and the layout files that it names
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Give errors about the scenario's keys their file and line."""
+        try:
+            yield
+        except PoseboundError as error:
+            if error.path and error.path[0] in schema.ScenarioSpec.model_fields:
+                _locate(error, self.path, self.tree)
+            raise
+
+
+def read_scenario(path: FilePath, types: Sequence[MeasurementType] = ()) -> ScenarioFile:
+    return parse_scenario(read_text(path, MAX_BYTES), Path(path), types)
+
+
+def parse_scenario(text: str, path: Path, types: Sequence[MeasurementType] = ()) -> ScenarioFile:
+    tree = parse_tree(text, path)
+    try:
+        spec = validated(tree)
+        anchor_pose = _pose(spec.anchor_pose, "anchor_pose")
+        scenario = _scenario(spec, path.parent, anchor_pose, types)
+    except PoseboundError as error:
+        _locate(error, path, tree)
+        raise
+    layouts = [_beside(path.parent, file) for file in (spec.anchors_file, spec.tags_file) if file]
+    return ScenarioFile(path, text, tree, scenario, anchor_pose, (path, *layouts))
+
+
+def _locate(error: PoseboundError, path: Path, tree: Any) -> None:
+    if error.file is None:
+        error.path = as_written(tree, error.path)
+        if (
+            error.path[:1] in (("anchors",), ("tags",))
+            and f"{error.path[0]}_file" in tree
+            and error.path[0] not in tree
+        ):
+            error.path = (f"{error.path[0]}_file", *error.path[1:])
+        error.file, error.line = str(path), line_of(tree, error.path)
+
+
+def _scenario(
+    spec: schema.ScenarioSpec, folder: Path, anchor_pose: Pose | None, types: Sequence[MeasurementType]
+) -> Scenario:
+    anchors = _layout("anchors", spec.anchors, spec.anchors_file, folder)
+    if anchor_pose:
+        with within("anchor_pose"):
+            anchors = anchors.transformed(anchor_pose)
+    tags = _layout("tags", spec.tags, spec.tags_file, folder)
+    groups = []
+    for index, group in enumerate(spec.measurements):
+        with within("measurements", index):
+            groups.append(build_group(group, types))
+    priors = {}
+    for name, text in (spec.prior_sigma or {}).items():
+        with within("prior_sigma", name):
+            is_angle = choice("component", name, COMPONENTS) in COMPONENTS[3:]
+            priors[name] = numbers(text, "angle" if is_angle else "length")
+    return Scenario(
+        anchors,
+        tags,
+        groups,
+        _pose(spec.pose, "pose"),
+        known=spec.known or (),
+        prior_sigma=priors,
+        obstacles=_boxes(spec.obstacles, "obstacles"),
+        region=_region(spec.region) if spec.region else None,
+        placement=_placement(spec.placement) if spec.placement else None,
+    )
+
+
+def _pose(spec: schema.PoseSpec | None, key: str) -> Pose | None:
+    with within(key):
+        return None if spec is None else Pose(field(spec, "position", "length"), **orientation_forms(spec))
+
+
+def _beside(folder: Path, file: schema.LayoutFileSpec) -> Path:
+    path = folder / file.path
+    # A path typed on Windows may have backslashes.
+    return path if "\\" not in file.path or path.exists() else folder / file.path.replace("\\", "/")
+
+
+def _layout(
+    key: str, inline: Mapping[str, schema.TagSpec] | None, file: schema.LayoutFileSpec | None, folder: Path
+) -> Layout:
+    if inline is not None and file is not None:
+        raise PoseboundError(f"stands in for '{key}'; keep one of the two", (f"{key}_file",))
+    if file is not None:
+        with within(f"{key}_file"):
+            return _layout_file(file, _beside(folder, file))
+    if not inline:
+        raise PoseboundError(f"needs '{key}' with at least one point, or '{key}_file'")
+    with within(key):
+        places = {}
+        for name, device in inline.items():
+            with within(name):
+                places[name] = field(device, "position", "length")
+        positions = named_points(places.items())
+        details = []
+        for name, device in inline.items():
+            with within(name):
+                details.append(_details(device, len(positions[0])))
+        return Layout(
+            positions, inline, **{option: [row[option] for row in details] for option in details[0]}
+        )
+
+
+def _layout_file(file: schema.LayoutFileSpec, path: Path) -> Layout:
+    from posebound.io.layouts import read_layout
+    from posebound.io.table_options import TableOptions
+
+    if "\0" in file.path or not path.is_file():
+        raise PoseboundError(f"there is no file {path}; the path is relative to the scenario")
+    options = TableOptions(
+        columns=file.columns, encoding=file.encoding, decimal=file.decimal, sheet=file.sheet, flag_prefix=""
+    )
+    layout = read_layout(path, key=file.key, unit=file.unit, options=options)
+    if file.position_sigma is None:
+        return layout
+    return layout.replace(position_sigma=[_survey_sigma(file, layout.dimension)])
+
+
+def _details(spec: schema.TagSpec, dimension: int) -> dict[str, Any]:
+    cone, cone_deg = field(spec, "field_of_view", "angle"), field(spec, "field_of_view_deg", "angle")
+    if cone is not None and cone_deg is not None:
+        raise PoseboundError("repeats 'field_of_view'; keep one of the two", ("field_of_view_deg",))
+    if cone is None:
+        cone = 2 * np.pi if cone_deg is None else cone_deg * DEGREE
+    aim = field(spec, "boresight", "number")
+    details = {
+        "field_of_view": cone,
+        "boresight": (1, 0, 0) if aim is None else in_space(point(aim, "boresight")),
+    }
+    if isinstance(spec, schema.AnchorSpec):
+        details["rotations"] = orientation(dimension, **orientation_forms(spec))
+        details["position_sigma"] = _survey_sigma(spec, dimension)
+    return details
+
+
+def _survey_sigma(spec: schema.AnchorSpec | schema.LayoutFileSpec, dimension: int) -> list[float]:
+    sigma: list[float] = [0.0] if spec.position_sigma is None else field(spec, "position_sigma", "length")
+    if len(sigma) not in (1, dimension):
+        raise PoseboundError(f"expected one length, or {dimension} for the world axes", ("position_sigma",))
+    return sigma * (dimension // len(sigma))
+
+
+def _boxes(specs: Sequence[schema.BoxSpec] | None, key: str) -> list[Box]:
+    boxes = []
+    for index, spec in enumerate(specs or ()):
+        with within(key, index):
+            boxes.append(Box(field(spec, "min", "length"), field(spec, "max", "length")))
+    return boxes
+
+
+def _region(spec: schema.RegionSpec) -> Region:
+    with within("region"):
+        low, high, step = (field(spec, key, "length") for key in ("min", "max", "step"))
+        return Region(low, high, one_or_each(step), field(spec, "yaw_deg", "angle"))
+
+
+def _placement(spec: schema.PlacementSpec) -> Placement:
+    with within("placement"):
+        return Placement(
+            _boxes(spec.within, "within"),
+            candidates=field(spec, "candidates", "length"),
+            move=spec.move,
+            fixed=spec.fixed or (),
+            min_spacing=field(spec, "min_spacing", "length"),
+            objective=spec.objective,
+        )

@@ -1,0 +1,95 @@
+"""Measurement groups from their sections in a scenario file."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from posebound.errors import PoseboundError, choice, listed, within
+from posebound.io.scenario_schema import MeasurementSpec, NoiseSpec
+from posebound.io.scenario_values import field
+from posebound.model.arrays import above
+from posebound.model.measurement import Bias, Measurement, check_fit
+from posebound.model.measurement_types import RANGE, TDOA, MeasurementType, find_type
+from posebound.model.noise import NoiseModel
+from posebound.model.noise_models import NOISE_NAMES
+from posebound.model.units import SPEED_OF_LIGHT, Quantity, parse_scalar
+
+
+def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> Measurement:
+    kind = find_type(spec.type, own_types)
+    quantity: Quantity = kind.quantity
+    squared: Quantity = "area" if quantity == "length" else "number"
+    speed = field(spec, "propagation_speed", "speed")
+    if speed is not None and quantity != "length":
+        raise PoseboundError(
+            f"belongs to range and tdoa, not to {kind.name}; remove it", ("propagation_speed",)
+        )
+    speed = SPEED_OF_LIGHT if speed is None else above(speed, "propagation_speed")
+    noise = None
+    if spec.noise:
+        with within("noise"):
+            model = NOISE_NAMES[choice("noise model", spec.noise.model, NOISE_NAMES, ("model",))]
+        # A model that does not fit is the cause, and a unit that does not fit only its symptom.
+        check_fit(model, RANGE if kind == TDOA and not spec.independent else kind, kind.name)
+        with within("noise"):
+            noise = _noise(spec.noise, model, quantity, squared, speed)
+    biases = []
+    for index, bias in enumerate(spec.bias or ()):
+        with within("bias", index):
+            per: Any = bias.per
+            biases.append(
+                Bias(per, field(bias, "sigma", quantity, speed), field(bias, "covariance", squared))
+            )
+    offsets = {}
+    for anchor, by_tag in (spec.offsets or {}).items():
+        for tag, text in by_tag.items():
+            with within("offsets", anchor, tag):
+                offsets[tag, anchor] = parse_scalar(text, quantity, speed=speed)
+    scalars: dict[str, Quantity] = {"repeats": "number", "exponent": "number", "scale": "number"}
+    scalars |= {"power_dbm": "power", "max_range": "length", "covariance": squared}
+    return Measurement(
+        kind,
+        noise,
+        name=spec.name,
+        anchors=spec.anchors,
+        tags=spec.tags,
+        links=spec.links,
+        reference=spec.reference,
+        independent=spec.independent,
+        measured_at=spec.measured_at,
+        bias=biases,
+        offsets=offsets,
+        **{key: field(spec, key, unit) for key, unit in scalars.items() if getattr(spec, key) is not None},
+    )
+
+
+def _noise(spec: NoiseSpec, model: Any, quantity: Quantity, squared: Quantity, speed: float) -> NoiseModel:
+    accepted = {part.name: part.default is dataclasses.MISSING for part in dataclasses.fields(model)}
+    units: dict[str, Quantity] = {"sigma": quantity, "scale": quantity, "spread": squared}
+    values: dict[str, Any] = {}
+    for key in NoiseSpec.model_fields:
+        if key == "model" or getattr(spec, key) is None:
+            continue
+        if key not in accepted:
+            raise PoseboundError(
+                f"is no parameter of {spec.model} noise, which takes {listed(accepted)}", (key,)
+            )
+        if key == "components":
+            values[key] = []
+            for index, part in enumerate(spec.components or ()):
+                with within(key, index):
+                    spread = [field(part, name, quantity, speed) for name in ("mean", "sigma")]
+                    values[key].append([field(part, "weight", "number"), *spread])
+        else:
+            values[key] = (
+                spec.as_published
+                if key == "as_published"
+                else field(spec, key, units.get(key, "number"), speed)
+            )
+    missing = [f"'{key}'" for key, required in accepted.items() if required and key not in values]
+    if missing:
+        raise PoseboundError(f"{spec.model} noise needs {listed(missing)}")
+    noise: NoiseModel = model(**values)
+    return noise

@@ -1,0 +1,208 @@
+"""The shape of a scenario file, for validation and for editors.
+
+Scalars arrive as text, since what a number may carry as its unit depends on where it stands.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, WithJsonSchema
+
+from posebound.model.measurement import BIAS_SCOPES
+from posebound.model.measurement_types import TYPE_NAMES
+from posebound.model.noise_models import NOISE_NAMES
+from posebound.model.placement import OBJECTIVES
+from posebound.model.pose import COMPONENTS
+
+FORMAT_VERSION = 1
+
+
+class Shorthand:
+    """Lets a bare value stand for the one-item list, or for the mapping with ``key``, that holds it."""
+
+    def __init__(self, schema: dict[str, Any] | None = None, key: str | None = None) -> None:
+        self.schema, self.key = schema, key
+
+    def expand(self, value: Any) -> Any:
+        if self.key:
+            return value if isinstance(value, dict) else {self.key: value}
+        return value if isinstance(value, list) else [value]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return BeforeValidator(self.expand).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        full = handler(core)
+        return {"anyOf": [full, self.schema or full["items"]]}
+
+
+def _word(choices: Any) -> WithJsonSchema:
+    """Any letter case is accepted, so the choices are offered and not enforced."""
+    return WithJsonSchema({"anyOf": [{"enum": list(choices)}, {"type": "string"}]})
+
+
+_SCALAR = {"type": ["number", "string"]}
+Scalar = Annotated[str, WithJsonSchema(_SCALAR)]
+Name = Scalar
+Vector = list[Scalar]
+Scalars = Annotated[Vector, Shorthand()]
+Names = Scalars
+Matrix = list[Vector]
+_POINT = {"type": "array", "items": _SCALAR, "minItems": 2, "maxItems": 3}
+
+
+class Section(BaseModel):
+    # Building every validator takes longer than a bound; only the outermost is needed.
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class OrientationSpec(Section):
+    rpy_deg: Vector | None = None
+    yaw_deg: Scalar | None = None
+    quaternion_xyzw: Vector | None = None
+    quaternion_wxyz: Vector | None = None
+    matrix: Matrix | None = None
+
+
+class PoseSpec(OrientationSpec):
+    """A position, and at most one form of the orientation that maps its axes to the world's."""
+
+    position: Vector
+
+
+class TagSpec(Section):
+    """A point on the body, with an optional cone of view about its boresight."""
+
+    position: Vector
+    field_of_view: Scalar | None = None
+    field_of_view_deg: Scalar | None = None
+    boresight: Vector | None = None
+
+
+class AnchorSpec(OrientationSpec, TagSpec):
+    """A point in the world, with its axes, survey error and cone of view."""
+
+    position_sigma: Scalars | None = None
+
+
+class LayoutFileSpec(Section):
+    """A file of named points; its path is relative to the scenario."""
+
+    path: str
+    key: Name | None = None
+    unit: str | None = None
+    columns: Names | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: Name | None = None
+    position_sigma: Scalars | None = None
+
+
+class ComponentSpec(Section):
+    weight: Scalar
+    mean: Scalar = "0"
+    sigma: Scalar
+
+
+class NoiseSpec(Section):
+    """A noise model and its parameters, in the reading's own unit."""
+
+    model: Annotated[str, _word(NOISE_NAMES)]
+    sigma: Scalar | None = None
+    alpha: Scalar | None = None
+    beta: Scalar | None = None
+    concentration: Scalar | None = None
+    as_published: bool | None = None
+    shape: Scalar | None = None
+    scale: Scalar | None = None
+    m: Scalar | None = None
+    spread: Scalar | None = None
+    dof: Scalar | None = None
+    components: list[ComponentSpec] | None = None
+
+
+class BiasSpec(Section):
+    """An offset that readings share; without sigma or covariance it is wholly unknown."""
+
+    per: Annotated[str, _word(BIAS_SCOPES)]
+    sigma: Scalar | None = None
+    covariance: Matrix | None = None
+
+
+class MeasurementSpec(Section):
+    """Readings of one type between every anchor and tag, unless narrowed."""
+
+    type: Annotated[str, _word(TYPE_NAMES)]
+    noise: NoiseSpec | None = None
+    name: Name | None = None
+    anchors: Names | None = None
+    tags: Names | None = None
+    links: list[Vector] | None = Field(None, description="[tag, anchor] pairs")
+    repeats: Scalar | None = None
+    reference: Name | None = None
+    independent: bool = False
+    measured_at: Annotated[str, _word(["anchor", "body"])] = "anchor"
+    exponent: Scalar | None = None
+    power_dbm: Scalar | None = None
+    propagation_speed: Scalar | None = Field(
+        None, description="Turns times into lengths; by default that of light"
+    )
+    max_range: Scalar | None = None
+    bias: Annotated[list[BiasSpec], Shorthand()] | None = None
+    covariance: Matrix | None = Field(
+        None, description="Of normal noise between the links, in place of noise"
+    )
+    offsets: dict[str, dict[str, Scalar]] | None = Field(None, description="By anchor, then tag")
+    scale: Scalar | None = None
+
+
+class BoxSpec(Section):
+    min: Vector
+    max: Vector
+
+
+class RegionSpec(BoxSpec):
+    """The grid min + k·step, up to and including max."""
+
+    step: Scalars
+    yaw_deg: Scalars | None = None
+
+
+class PlacementSpec(Section):
+    """Where anchors or tags may go."""
+
+    move: Annotated[str, _word(["anchors", "tags"])] = "anchors"
+    within: Annotated[list[BoxSpec], Shorthand()] | None = None
+    candidates: list[Vector] | None = None
+    fixed: Names | None = None
+    min_spacing: Scalar | None = None
+    objective: Annotated[str, _word(OBJECTIVES)] = "position"
+
+
+LayoutFile = Annotated[LayoutFileSpec, Shorthand({"type": "string"}, "path")]
+
+
+class ScenarioSpec(Section):
+    """A posebound scenario. Bare numbers are metres, radians and seconds; a scalar may carry a unit."""
+
+    model_config = ConfigDict(title="posebound scenario")
+
+    schema_address: str | None = Field(None, alias="$schema")
+    version: Scalar | None = None
+    anchors: dict[str, Annotated[AnchorSpec, Shorthand(_POINT, "position")]] | None = None
+    anchors_file: LayoutFile | None = None
+    anchor_pose: PoseSpec | None = None
+    tags: dict[str, Annotated[TagSpec, Shorthand(_POINT, "position")]] | None = None
+    tags_file: LayoutFile | None = None
+    pose: PoseSpec | None = None
+    measurements: Annotated[list[MeasurementSpec], Shorthand()]
+    known: Annotated[list[Annotated[str, _word(COMPONENTS)]], Shorthand()] | None = None
+    prior_sigma: dict[str, Scalar] | None = None
+    obstacles: Annotated[list[BoxSpec], Shorthand()] | None = None
+    region: RegionSpec | None = None
+    placement: PlacementSpec | None = None
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioSpec.model_json_schema()}

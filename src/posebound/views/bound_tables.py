@@ -1,0 +1,124 @@
+"""The tables that describe one bound."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from posebound.bounds.contributions import Contribution
+from posebound.bounds.result import Bound
+from posebound.errors import listed
+from posebound.views import words
+from posebound.views.tables import Table
+
+_REASONS = {
+    "max_range": "beyond max_range",
+    "anchor_field_of_view": "outside the anchor's view",
+    "tag_field_of_view": "outside the tag's view",
+    "obstacle": "through an obstacle",
+    "reference_lost": "reference not heard",
+    "no_gradient": "without a gradient",
+}
+
+
+def headline(bound: Bound) -> Table:
+    axes = "  ".join(
+        f"{axis} {words.length(std)}" for axis, std in zip("xyz", bound.position_std_m, strict=False)
+    )
+    names = ("yaw",) if bound.pose.dimension == 2 else ("roll", "pitch", "yaw")
+    angles = "  ".join(
+        f"{name} {words.angle(std)}" for name, std in zip(names, bound.rpy_std_rad, strict=True)
+    )
+    rows = [
+        ("Position", words.length(bound.position_bound_m), axes),
+        ("Orientation", words.angle(bound.orientation_bound_rad), angles),
+    ]
+    return Table("Joint bound: the least RMS error of any unbiased estimator", ("", ""), rows)
+
+
+def free_motions(bound: Bound) -> Table:
+    rows = [(motion.description,) for motion in bound.unobservable]
+    return Table("The pose is unobservable. No reading notices:", ("",), rows)
+
+
+def decoupled(bound: Bound) -> Table:
+    paper, size = bound.decoupled, bound.pose.dimension
+    rows = [
+        (label, words.digits(variance), words.length(math.sqrt(size * variance)))
+        for label, variance in (
+            ("t, m²", paper.translation),
+            ("t, trace approximation", paper.translation_approx),
+        )
+    ]
+    rows += [
+        (label, words.digits(variance), words.digits(size * math.sqrt(variance)))
+        for label, variance in (
+            ("Q", paper.rotation_matrix),
+            ("Q, trace approximation", paper.rotation_matrix_approx),
+            (f"Q within SO({size})", paper.rotation_matrix_constrained),
+        )
+    ]
+    note = "Each takes the other half of the pose as known, and counts no nuisance or prior."
+    return Table("The paper's decoupled bounds", ("", "mean variance", "RMS norm"), rows, note)
+
+
+def budget(bound: Bound) -> Table:
+    rows = [
+        (
+            entry.cause,
+            words.length(entry.position_bound_m),
+            words.percent(entry.position_share),
+            words.angle(entry.orientation_bound_rad),
+            words.percent(entry.orientation_share),
+        )
+        for entry in bound.error_budget
+    ]
+    note = "A share is the part of the variance that would go if that cause were calibrated away."
+    return Table("Error budget", ("without", "position", "share", "orientation", "share"), rows, note)
+
+
+def lost_links(bound: Bound, most: int | None) -> Table:
+    by_reason = defaultdict(list)
+    for lost in bound.lost_links:
+        by_reason[lost.reason].append(words.link_name(lost.link, bound.scenario))
+    rows = [
+        (_REASONS[reason], f"{len(names):,}", listed(names, most or len(names)))
+        for reason, names in by_reason.items()
+    ]
+    return Table("Lost links", ("", ""), rows)
+
+
+def contributions(bound: Bound, most: int | None) -> Table:
+    """The parts that matter most, at most ``most`` of each kind."""
+    parts, rows, hidden = bound.contributions, [], 0
+    kinds = {"type": parts.types, "anchor": parts.anchors, "tag": parts.tags, "link": parts.links}
+    comparable = math.isfinite(min(bound.position_bound_m, bound.orientation_bound_rad))
+    for kind, every in kinds.items():
+        if kind == "type" and len(every) == 1:
+            continue
+        entries = [entry for entry in every if comparable or entry.essential]
+        ranked = _ranked(entries)
+        for entry in ranked[:most]:
+            name = words.link_name(entry.name, bound.scenario) if kind == "link" else entry.name
+            position = (words.length(entry.position_bound_m), _change(entry.position_ratio))
+            orientation = (words.angle(entry.orientation_bound_rad), _change(entry.orientation_ratio))
+            rows.append((f"{kind} {name}", *position, *orientation, "essential" if entry.essential else ""))
+        left = ranked[len(ranked[:most]) :]
+        hidden += len(left)
+        if essential := sum(entry.essential for entry in left):
+            rows.append((f"{essential} more {kind}s", "", "", "", "", "essential"))
+    note = f"{hidden:,} more matter less." if hidden else ""
+    return Table("What matters most", ("without", "position", "", "orientation", ""), rows, note)
+
+
+def _change(ratio: float) -> str:
+    return words.growth(ratio) if math.isfinite(ratio) else ""
+
+
+def _ranked(entries: Sequence[Contribution]) -> list[Contribution]:
+    def harm(entry: Contribution) -> tuple[bool, float]:
+        ratios = (entry.position_ratio, entry.orientation_ratio)
+        return entry.essential, max((ratio for ratio in ratios if not math.isnan(ratio)), default=1.0)
+
+    return sorted(entries, key=harm, reverse=True)

@@ -1,0 +1,73 @@
+"""Printing. Nothing here reads text as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from posebound.model.progress import Progress, silent
+from posebound.views.tables import Table
+from posebound.views.words import safe
+
+if TYPE_CHECKING:
+    from posebound.bounds.notices import Notice
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        # Piped output is not cut to the width of a terminal that is not there.
+        console.width = 400
+    return console
+
+
+def say(text: str = "", style: str = "", stderr: bool = False) -> None:
+    _console(stderr).print(Text(safe(text), style), soft_wrap=True)
+
+
+def show(table: Table) -> None:
+    if not table.rows:
+        return
+    grid = RichTable(box=None, pad_edge=False, header_style="bold", show_header=any(table.headings))
+    width = max(len(row) for row in table.rows)
+    for column, heading in enumerate([*table.headings, *[""] * (width - len(table.headings))]):
+        grid.add_column(
+            Text(safe(heading)), justify="right" if table.holds_numbers(column) else "left", overflow="fold"
+        )
+    for row in table.rows:
+        grid.add_row(*(Text(safe(cell)) for cell in row))
+    say()
+    if table.title:
+        say(table.title, "bold")
+    _console().print(grid)
+    if table.note:
+        say(table.note, "dim")
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        say()
+        say(f"Warning ({notice.code}): {notice.message}", "yellow")
+
+
+def show_notes(title: str, notes: Mapping[str, int]) -> None:
+    show(Table(title, ("", ""), [(f"{number:,}", reason) for reason, number in notes.items()], labels=2))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A progress callback that draws on standard error, if that is a terminal."""
+    console = _console(stderr=True)
+    if not console.is_terminal:
+        yield silent
+        return
+    from rich.progress import Progress as Bar
+
+    with Bar(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
