@@ -1,0 +1,162 @@
+"""A layout from a table with one point a row."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+
+import numpy as np
+
+from posebound.errors import shown
+from posebound.io.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain
+from posebound.io.layout_choice import chosen_key
+from posebound.io.table import Table, open_table
+from posebound.io.table_options import TableOptions
+from posebound.io.table_orientations import OrientationColumns
+from posebound.io.table_shape import is_number
+from posebound.io.table_writer import FORMULA_STARTS
+from posebound.io.text import FilePath
+from posebound.model.arrays import LARGEST, Floats, Ints
+from posebound.model.layout import Layout
+
+_ROLES = Roles(
+    {
+        "name": r"(anchor|anker|tag|beacon|node|device|point|sensor)?(name|label)",
+        "id": r"(anchor|anker|tag|beacon|node|device|network|point|sensor)?(id|address|number|nr|no)"
+        r"|anchor|anker|tag|beacon|node|device|point|sensor",
+        **POSITION_ROLES,
+        "height": "height|h|höhe|altitude|alt",
+        **ORIENTATION_ROLES,
+        "position_sigma": "(position|pos)?sigma",
+        "layout": "layout|constellation",
+        "is_anchor": "isanchor",
+        "kind": "type|role|kind",
+    }
+)
+
+
+def table_layout(path: FilePath, key: str | None, options: TableOptions, prefix: str) -> Layout:
+    with open_table(path, options, _ROLES.count, strict=True) as table:
+        table.use_stated_columns()
+        if not table.columns:
+            table.name_columns(_unnamed_columns(table))
+        found = table.find(_ROLES)
+        if "height" in found:
+            found.setdefault("z", found["height"])
+        if "x" not in found or "y" not in found:
+            raise table.lacks("columns x and y", "name,x,y,z")
+        axes = [found[axis] for axis in "xyz" if axis in found]
+        _refuse_overlooked_z(table, found)
+        turn = OrientationColumns(table, found)
+        sigma = [found["position_sigma"]] if "position_sigma" in found else []
+        numeric = [*axes, *sigma, *turn.columns]
+        values, lines, texts = _read(table, numeric)
+    rows = _chosen_rows(found, texts, len(lines), key)
+    values, lines = values[rows], lines[rows]
+    optional = values[:, len(axes) :]
+    if turn.is_quaternion:
+        optional[np.isnan(optional[:, -4:]).all(axis=1), -4:] = (0, 0, 0, 1)
+    optional[np.isnan(optional)] = 0.0
+    for row, index in np.argwhere(~(np.abs(values) <= LARGEST))[:1]:
+        message = f"the column {shown(numeric[index].header)} has no finite number; fill it in"
+        raise table.source.error(message, int(lines[row]))
+    sizes = _length_sizes(table, axes)
+    label = _name_column(table, found)
+    names = [texts[label.index][row] for row in rows] if label else None
+    return Layout(
+        values[:, : len(axes)] * sizes,
+        _checked_names(table, names, lines) if names else (f"{prefix}{n + 1}" for n in range(len(rows))),
+        rotations=turn.matrices(values[:, -len(turn.columns) :], lines) if turn.columns else None,
+        position_sigma=optional[:, 0] * _sigma_size(table, sigma[0], sizes[0]) if sigma else 0.0,
+    )
+
+
+def _read(table: Table, numeric: list[Column]) -> tuple[Floats, Ints, dict[int, list[str]]]:
+    values, lines = [], []
+    texts: dict[int, list[str]] = {column.index: [] for column in table.columns}
+    for batch in table.batches():
+        numbers, bad = table.numbers(batch, numeric)
+        table.reject_cells(batch, numeric, bad)
+        values.append(numbers)
+        lines.append(batch.lines)
+        for index, cells in texts.items():
+            cells += batch.cells[index].fill_null("").to_list()
+    if not values:
+        raise table.error("has no points; add one row for each")
+    return np.concatenate(values), np.concatenate(lines), texts
+
+
+def _unnamed_columns(table: Table) -> list[str]:
+    """The columns of a file without a header, where they can be read in one way only."""
+    first, width = [row[0] for row in table.shape.rows], table.shape.filled
+    named = not any(map(is_number, first))
+    may_be_ids = all(re.fullmatch(r"\w+", cell) for cell in first) and len(set(first)) == len(first)
+    if (named and width in (3, 4)) or (may_be_ids and width == 4):
+        return ["name", *"xyz"][:width]
+    if width == 2 or (width == 3 and not may_be_ids):
+        return list("xyz")[:width]
+    raise table.lacks("header", "x,y,z" if width == 3 else "name,x,y,z")
+
+
+def _refuse_overlooked_z(table: Table, found: Mapping[str, Column]) -> None:
+    """A height under a name that is not known would turn the layout into a planar one."""
+    for column in table.columns if "z" not in found else ():
+        if re.search(r"(?<![a-z])z(?![a-z])", column.name.casefold()):
+            raise table.lacks("column z", "name,x,y,z")
+
+
+def _chosen_rows(
+    found: Mapping[str, Column], texts: Mapping[int, list[str]], count: int, key: str | None
+) -> list[int]:
+    parts = [texts[found["layout"].index]] if "layout" in found else []
+    if "is_anchor" in found:
+        flags = texts[found["is_anchor"].index]
+        parts.append(["tags" if plain(flag) in ("0", "00", "false", "no") else "anchors" for flag in flags])
+    elif "kind" in found:
+        kinds = [plain(kind).removesuffix("s") + "s" for kind in texts[found["kind"].index]]
+        parts += [kinds] if set(kinds) & {"anchors", "tags"} else []
+    keys = [".".join(part[row] for part in parts) for row in range(count)]
+    chosen = chosen_key(dict.fromkeys(keys), key)
+    return [row for row in range(count) if keys[row] == chosen]
+
+
+def _length_sizes(table: Table, axes: list[Column]) -> list[float]:
+    """The size of each axis's unit, in metres."""
+    stated = table.options.length_unit
+    units = [column.unit for column in axes if column.unit]
+    sizes = [table.unit_size(unit, "length") or 1.0 for unit in units]
+    for unit, size in zip(units, sizes, strict=True):
+        if stated and not math.isclose(size, table.unit_size(stated, "length") or 1.0):
+            raise table.error(f"the header says {shown(unit)}, but 'unit' says {shown(stated)}; remove one")
+    if len(units) < len(axes) and not stated and any(size != 1 for size in sizes):
+        raise table.error("only some coordinates have a unit; give one to each, or set 'unit'")
+    return [table.unit_size(column.unit, "length") or 1.0 for column in axes]
+
+
+def _sigma_size(table: Table, column: Column, axis_size: float) -> float:
+    if not column.unit and not table.options.length_unit and axis_size != 1:
+        raise table.error(f"the coordinates have a unit, but {shown(column.header)} has none; give it one")
+    return table.unit_size(column.unit, "length") or 1.0
+
+
+def _name_column(table: Table, found: Mapping[str, Column]) -> Column | None:
+    """The column of names: one that says so, or else an otherwise unused first column."""
+    if named := found.get("name") or found.get("id"):
+        return named
+    first = table.columns[0]
+    return first if first.index == 0 and _ROLES.of(first.name) is None else None
+
+
+def _checked_names(table: Table, names: list[str], lines: Ints) -> list[str]:
+    seen: dict[str, int] = {}
+    for typed, line in zip(names, lines.tolist(), strict=True):
+        name = unicodedata.normalize("NFC", typed)
+        if name[:1] == "'" and name[1:].startswith(FORMULA_STARTS):
+            name = name[1:]
+        if not name or name in seen:
+            problem = f"the name {shown(name)} is also on line {seen[name]}" if name else "the name is empty"
+            raise table.source.error(f"{problem}; give each point its own", line)
+        seen[name] = line
+    return list(seen)

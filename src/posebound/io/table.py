@@ -1,0 +1,281 @@
+"""The one table reader: a file of any common make, as batches of text cells with their line numbers."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from posebound.errors import PoseboundError, listed, shown
+from posebound.io import table_shape
+from posebound.io.headers import Column, Roles, plain, split_unit
+from posebound.io.table_numbers import NumberReader
+from posebound.io.table_options import TableOptions
+from posebound.io.table_shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
+from posebound.io.table_source import Source, text_blocks
+from posebound.io.text import FilePath
+from posebound.model.arrays import Bools, Floats, Ints
+from posebound.model.units import Quantity, unit_size
+
+# Beyond both of these, unreadable rows mean that the table is misunderstood, not damaged.
+MAX_FAULTS = 3
+MAX_FAULT_SHARE = 0.05
+
+_SKIP = ("_", "skip", "")
+_JOINT = "\x1f"
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_UNITS_IN_PROSE = {
+    "length": r"mm|cm|millimet\w+|centimet\w+|inch(?:es)?|feet|ft",
+    "angle": r"deg|degrees?",
+}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of a table. A cell that is empty or absent is null."""
+
+    cells: list[pl.Series]
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def text(self, column: Column) -> pl.Series:
+        return self.cells[column.index]
+
+
+class Table:
+    """An open table. Its ``batches`` can be gone through once."""
+
+    def __init__(self, source: Source, blocks: Iterator[str], score: HeaderScore, strict: bool) -> None:
+        head = ""
+        for block in blocks:
+            head += block
+            if head.count("\n") > HEAD_LINES:
+                break
+        lines = head.split("\n", HEAD_LINES)[:HEAD_LINES]
+        self.source, self.options = source, source.options
+        self.shape = find_shape(source, lines, score)
+        self.columns: list[Column] = []
+        self.rows = 0
+        self._width = 0
+        self._blocks = itertools.chain([head.split("\n", self.shape.start)[-1]], blocks)
+        self._numbers = NumberReader(source, self.shape.rows)
+        self._strict = strict
+        self._faults = 0
+        self._first_fault: tuple[int, str] | None = None
+        if self.shape.header:
+            self.name_columns(self.shape.header)
+
+    def error(self, message: str) -> PoseboundError:
+        """An error about the columns."""
+        return self.source.error(message, self.shape.header_line or self.shape.start + 1)
+
+    def name_columns(self, headers: Sequence[str]) -> None:
+        """Name the columns. A unit in the file's own header still holds where the new name has none."""
+        own = [split_unit(header)[1] for header in self.shape.header or ()]
+        self.columns, self._width = [], max(len(headers), len(own))
+        for index, header in enumerate(headers):
+            name, unit = split_unit(header)
+            stated = [unit, *own[index : index + 1], *self.shape.units[index : index + 1]]
+            if header.casefold() not in _SKIP or not (index or self.options.columns):
+                self.columns.append(Column(index, header, name, next(filter(None, stated), None)))
+
+    def use_stated_columns(self, headers: Sequence[str] | None = None) -> None:
+        """Apply the ``columns`` option, or ``headers`` made from it, which must cover every column."""
+        headers = headers or self.options.columns
+        if headers is None:
+            return
+        if not self.shape.filled <= len(headers) <= max(self.shape.cells, self.shape.filled):
+            raise self.error(
+                f"{self.options._flag('columns')} stands for {len(headers)} columns, but the rows have "
+                f"{self.shape.filled}; name each column, with _ for one to ignore"
+            )
+        self.name_columns(headers)
+
+    def find(self, roles: Roles) -> dict[str, Column]:
+        """The column of each role that the table has."""
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            if role := roles.of(column.name):
+                found.setdefault(role, []).append(column)
+        return {role: self.only(role, columns) for role, columns in found.items()}
+
+    def only(self, role: str, columns: list[Column]) -> Column:
+        best = [column for column in columns if plain(column.name) == plain(role)] or columns
+        if len(best) > 1:
+            raise self.error(
+                f"the columns {listed(shown(column.header) for column in best)} could each be {role}; "
+                f"rename one, or name the columns with {self.options._flag('columns')}"
+            )
+        return best[0]
+
+    def lacks(self, what: str, example: str) -> PoseboundError:
+        headers = listed(shown(column.header) for column in self.columns)
+        found = f"has no {what} among {headers}" if headers else "has no header"
+        return self.error(
+            f"{found}; name the columns in a header, or as in {self.options._example('columns', example)}"
+        )
+
+    def unit_size(self, unit: str | None, quantity: Quantity) -> float | None:
+        """The size of a header's unit, else of the option's; ``None`` where neither names one."""
+        if unit:
+            try:
+                return unit_size(unit, quantity)
+            except PoseboundError as error:
+                raise self.error(error.message) from None
+        kind: Quantity = "length" if quantity == "area" else quantity
+        if stated := getattr(self.options, f"{kind}_unit", None):
+            return unit_size(stated, kind) ** (2 if quantity == "area" else 1)
+        if kind in _UNITS_IN_PROSE:
+            pattern = rf"(?:\bin +|\bunits?\W+|[\[(])({_UNITS_IN_PROSE[kind]})\b"
+            if match := re.search(pattern, self.shape.preamble, re.IGNORECASE):
+                raise self.source.error(
+                    f"this line speaks of {shown(match[1])}, but a column has no unit; {self.unit_remedy(kind)}",
+                    self.shape.preamble.count("\n", 0, match.start()) + 1,
+                )
+        return None
+
+    def unit_remedy(self, quantity: Quantity) -> str:
+        unit, header = ("deg", "yaw_deg") if quantity == "angle" else ("mm", "x_mm")
+        in_header = f"put the unit in the column's name, as in {header}"
+        if self.options.flag_prefix:
+            return f"{in_header}, or give it as in {self.options._example(f'{quantity}_unit', unit)}"
+        return in_header if quantity == "angle" else f"{in_header}, or give it as in 'unit: mm'"
+
+    def numbers(self, batch: Batch, columns: Sequence[Column]) -> tuple[Floats, Bools]:
+        """The columns' values (rows, columns), NaN where missing, and which cells are no numbers at all."""
+        parsed = [self._numbers.read(batch.text(column), batch.lines) for column in columns]
+        return np.column_stack([part[0] for part in parsed]), np.column_stack([part[1] for part in parsed])
+
+    def reject_cells(self, batch: Batch, columns: Sequence[Column], bad: Bools, kind: str = "number") -> None:
+        """Count the rows in which a cell of the columns is unreadable."""
+        rows = bad.any(axis=1)
+        if rows.any():
+            row = int(rows.argmax())
+            column = columns[int(bad[row].argmax())]
+            cell = shown(batch.text(column)[row] or "")
+            self.reject(batch.lines[rows], f"{cell} in the column {shown(column.header)} is not a {kind}")
+
+    def reject(self, lines: Ints, problem: str) -> None:
+        """Count unreadable rows; ``problem`` is that of the first."""
+        if not len(lines):
+            return
+        if self._strict:
+            raise self.source.error(f"{problem}; correct or remove this row", int(lines[0]))
+        self._faults += len(lines)
+        fault = (int(lines[0]), problem)
+        self._first_fault = min(fault, self._first_fault or fault)
+
+    def check_faults(self) -> None:
+        """After the last batch: note a few unreadable rows, and refuse many."""
+        if self._first_fault is None:
+            return
+        line, problem = self._first_fault
+        many = self._faults > MAX_FAULTS and self._faults > MAX_FAULT_SHARE * self.rows
+        if many or 2 * self._faults > self.rows:
+            raise self.source.error(
+                f"{problem}, and {min(self._faults, self.rows):,} of {self.rows:,} rows are unreadable; "
+                f"correct them, or check the columns ({self.options._flag('columns')})",
+                line,
+            )
+        self.source.note(f"unreadable rows, the first on line {line} ({problem})", self._faults)
+
+    def batches(self) -> Iterator[Batch]:
+        first_line = self.shape.start + 1
+        for text, following in itertools.pairwise(itertools.chain(filter(None, self._blocks), [None])):
+            assert text is not None
+            rows, separator = _lines(text, first_line, self.shape.separator)
+            first_line += text.count("\n")
+            self.rows += rows.height
+            if following is None and rows.height:
+                rows = self._without_footer(rows, separator, rows["line"][-1] == first_line)
+            if rows.height and len(batch := self._split(rows, separator, text)):
+                yield batch
+
+    def _without_footer(self, rows: pl.DataFrame, separator: str, unfinished: bool) -> pl.DataFrame:
+        line, cells = rows["line"][-1], rows["text"][-1].split(separator)
+        if _TOTAL.fullmatch(cells[0].strip()):
+            self.source.note(f"row of totals on line {line}, skipped")
+        elif unfinished and len(cells) < min(self._width, self.shape.cells):
+            self.reject(np.array([line]), "the last line is cut short")
+        else:
+            return rows
+        return rows.head(-1)
+
+    def _split(self, rows: pl.DataFrame, separator: str, text: str) -> Batch:
+        parts = rows["text"].str.splitn(separator, self._width + 1).struct.unnest()
+        lines, surplus = rows["line"].to_numpy().astype(np.intp), parts.to_series(self._width)
+        if surplus.null_count() < len(surplus):
+            keep = self._harmless(surplus, separator, lines)
+            parts, lines = parts.filter(keep), lines[keep]
+        cells = pl.nth(range(self._width))
+        if not text.isascii() or " " in text or "\t" in text:
+            cells = cells.str.strip_chars()
+        parts = parts.select(cells)
+        return Batch(parts.select(pl.when(pl.all() != "").then(pl.all())).get_columns(), lines)
+
+    def _harmless(self, surplus: pl.Series, separator: str, lines: Ints) -> Bools:
+        """Which rows hold nothing past the last column. In the others, values may have moved."""
+        rest = surplus.fill_null("")
+        empty = (rest.str.strip_chars(f"{separator} \t") == "").to_numpy()
+        if empty.all():
+            return empty
+        in_padding = rest.str.count_matches(separator, literal=True) + 1 == self.shape.cells - self._width
+        zeros = (in_padding & (rest.str.strip_chars(f"{separator} \t0.") == "")).to_numpy() & ~empty
+        # Where most rows have them, the zeros are values, such as the decimals of 6,0.
+        zeros &= self.shape.filled <= self._width
+        self.source.note("rows with zeros past the last column, read without them", int(zeros.sum()))
+        self.reject(lines[~(empty | zeros)], f"the row has more values than the {self._width} columns")
+        return np.asarray(empty | zeros)
+
+
+def _lines(text: str, first_line: int, separator: str) -> tuple[pl.DataFrame, str]:
+    """The rows of a block with their quotes resolved, and the mark that now separates their cells."""
+    rows = pl.DataFrame({"text": text.split("\n")}).with_row_index("line", first_line)
+    line = pl.col("text")
+    if any(mark in text for mark in "#%/`"):
+        start = line.str.strip_chars_start()
+        comment = start.str.contains(table_shape.COMMENT) & ~start.str.contains(table_shape.SHEET_ERROR)
+        uncommented = line.str.replace(table_shape.TRAILING_COMMENT, "${1}")
+        rows = rows.with_columns(text=pl.when(comment).then(pl.lit("")).otherwise(uncommented))
+    if separator == SPACE:
+        line = line.str.strip_chars().str.replace_all(r"\s{2,}|\t", SPACE)
+        if ":" in text:
+            line = line.str.replace_all(table_shape.DATE_THEN_TIME, "${1}T${2}")
+        rows = rows.with_columns(line)
+    if '"' in text:
+        rows, separator = rows.with_columns(text=_unquoted(rows["text"], separator)), _JOINT
+    return rows.filter(pl.col("text").str.strip_chars(f"{separator} \t\xa0") != ""), separator
+
+
+def _unquoted(lines: pl.Series, separator: str) -> pl.Series:
+    """Lines with ``_JOINT`` between their cells. Only those with awkward quotes go through Python."""
+    mark = f"\\x{ord(separator):02x}"
+    cell = f'( *"[^"{mark}]*" *|[^"{mark}]*)'
+    awkward = (~lines.str.contains(f"^{cell}({mark}{cell})*$")).arg_true().to_list()
+    joined = lines.str.replace_all('"', "", literal=True).str.replace_all(separator, _JOINT, literal=True)
+    if not awkward:
+        return joined
+    raw, result, end = lines.to_list(), joined.to_list(), 0
+    for index in awkward:
+        if index >= end:
+            cells, span = split_record(raw, index, separator)
+            end = index + span
+            result[index:end] = [_JOINT.join(cells)] + [""] * (span - 1)
+    return pl.Series(result)
+
+
+@contextmanager
+def open_table(
+    path: FilePath, options: TableOptions | None, score: HeaderScore, strict: bool = False
+) -> Iterator[Table]:
+    """With ``strict``, one unreadable row is an error."""
+    source = Source(path, options or TableOptions())
+    with closing(text_blocks(source)) as blocks:
+        yield Table(source, blocks, score, strict)
