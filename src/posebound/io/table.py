@@ -48,6 +48,10 @@ class Batch:
     def text(self, column: Column) -> pl.Series:
         return self.cells[column.index]
 
+    def only(self, rows: Bools) -> Batch:
+        mask = pl.Series(rows)
+        return Batch([cells.filter(mask) for cells in self.cells], self.lines[rows])
+
 
 class Table:
     """An open table. Its ``batches`` can be gone through once."""

@@ -18,7 +18,8 @@ class Trajectory:
 
     ``times`` is (n,) in seconds, Unix seconds for dates, and ``positions`` is (n, η). ``rotations`` holds n
     rotations, or is None where only positions are given. ``covariances`` is (n, 6, 6), or (n, 3, 3) in the
-    plane. ``notes`` counts what a reader skipped, by reason.
+    plane. ``notes`` counts what a reader skipped, by reason. A file without times has its poses numbered and
+    ``timed`` false.
     """
 
     times: Floats
@@ -27,6 +28,7 @@ class Trajectory:
     covariances: Floats | None = None
     status: tuple[str, ...] | None = None
     notes: Mapping[str, int] = field(default_factory=dict)
+    timed: bool = True
 
     def __len__(self) -> int:
         return len(self.times)

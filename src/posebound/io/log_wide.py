@@ -1,0 +1,157 @@
+"""A log with one epoch a row and one column a link."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from posebound.errors import listed, shown, unknown
+from posebound.io.headers import TIME_ROLES, Column, Roles, split_unit
+from posebound.io.log_epochs import MAX_CELLS
+from posebound.io.log_links import LinkIndex
+from posebound.io.log_values import Growing, ValueCleaner
+from posebound.io.table import Table
+from posebound.io.table_dates import is_date
+from posebound.io.table_shape import is_number
+from posebound.io.table_times import Clock
+from posebound.model.trajectory import Log
+
+ROLES = Roles(TIME_ROLES)
+LINKS = "links"
+
+
+def is_links(header: str) -> bool:
+    return split_unit(header)[0].casefold() == LINKS
+
+
+def expanded(table: Table, index: LinkIndex, headers: Sequence[str]) -> list[str]:
+    """Column names with ``links`` repeated for each reading."""
+    if sum(map(is_links, headers)) > 1:
+        raise table.error(f"{table.options._flag('columns')} has 'links' twice; once stands for all of them")
+    width = len(index.link_of_column)
+    return [name for header in headers for name in [header] * (width if is_links(header) else 1)]
+
+
+def assumed_columns(table: Table, index: LinkIndex) -> list[str]:
+    """The columns of a file without a header, if its shape leaves one reading."""
+    width, shape = len(index.link_of_column), table.shape
+    first = [row[0] for row in shape.rows if row[0]]
+    numbers = np.array([_rough_number(cell) for cell in first if is_number(cell)])
+    steps = np.diff(numbers)
+    dated = 2 * sum(map(is_date, first)) > len(first)
+    rising = len(numbers) > len(first) / 2 and (steps < 0).sum() <= len(steps) // 20
+    rising = rising and (steps.any() or not len(steps))
+    # A reading may rise too, but not in even steps, nor from Unix time.
+    like_a_clock = rising and (numbers[0] > 1e8 or (len(steps) > 3 and np.ptp(steps) < 1e-6 * steps.mean()))
+    if shape.filled == width + 1 and (dated or rising):
+        headers = ["time", LINKS]
+    elif shape.filled == width and not (dated or like_a_clock or (rising and shape.cells > width)):
+        headers = [LINKS]
+    else:
+        raise table.error(
+            f"has no header, and its {shape.filled} columns are not plainly a time and the scenario's {width} "
+            f"readings; name them, as in {table.options._example('columns', 'time,links')} "
+            "or time,tag,anchor,value"
+        )
+    order = listed(map(index.name, range(min(len(index), 1000))), 4)
+    table.source.note(
+        f"file without a header, read as {table.options._example('columns', ','.join(headers))} "
+        f"with the links in the order {order}"
+    )
+    return expanded(table, index, headers)
+
+
+def _rough_number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def read_wide(table: Table, index: LinkIndex) -> Log:
+    places, columns = _link_columns(table, index)
+    taken = {column.index for column in columns}
+    table.columns = [column for column in table.columns if column.index not in taken]
+    clock, cleaner = Clock(table, table.find(ROLES)), ValueCleaner(table, index)
+    others = [column.header for column in table.columns if column.header and not ROLES.of(column.name)]
+    table.source.note(f"columns that name no link, ignored: {listed(map(shown, others))}", len(others))
+    width, links = len(index.link_of_column), index.link_of_column[places]
+    unheard = np.setdiff1d(np.arange(len(index)), links)
+    table.source.note(f"links without a column: {listed(map(index.name, unheard))}", len(unheard))
+    sizes = np.array([cleaner.size(link, column.unit) for link, column in zip(links, columns, strict=True)])
+    all_times, all_readings = Growing(float), Growing(float)
+    for batch in table.batches():
+        times = clock.read(batch)
+        timed = ~np.isnan(times)
+        if not timed.all():
+            batch, times = batch.only(timed), times[timed]
+        if table.rows * width > MAX_CELLS:
+            raise table.error(
+                f"its rows times {width:,} links exceed the limit of {MAX_CELLS:,}; split the log"
+            )
+        values, bad = table.numbers(batch, columns)
+        table.reject_cells(batch, columns, bad)
+        table.source.note(
+            "rows that end early, where values may have moved left", batch.text(columns[-1]).null_count()
+        )
+        readings = np.full((len(batch), width), np.nan)
+        readings[:, places] = cleaner.clean(values, bad, links, sizes, batch.lines[:, None])
+        all_times.add(times)
+        all_readings.add(readings)
+    table.check_faults()
+    cleaner.check_angles()
+    times, readings = clock.seconds(all_times.take()), all_readings.take().reshape(-1, width)
+    if not len(times):
+        raise table.error("has no readings; check the export")
+    if clock.column is None:
+        times = np.arange(len(times), dtype=float)
+    elif (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        times, readings = times[order], readings[order]
+    return Log(times, readings, clock.timed, dict(table.source.notes))
+
+
+def _link_columns(table: Table, index: LinkIndex) -> tuple[list[int], list[Column]]:
+    """The columns that hold readings, and the place of each among the scenario's readings."""
+    places: list[int] = []
+    columns: list[Column] = []
+    uses: Counter[int] = Counter()
+    in_order = iter(index.link_of_column.tolist())
+    for column in table.columns:
+        if is_links(column.header) and (table.options.columns or not table.shape.header):
+            links = [next(in_order)]
+        elif ROLES.of(column.name) and index.anchors.find(column.header) is None:
+            continue
+        elif links := index.named_by(column.header):
+            if column.unit == split_unit(column.header)[1]:
+                # What looked like a unit is the end of a name.
+                column = dataclasses.replace(column, unit=None)
+        elif not (links := index.named_by(column.name)):
+            continue
+        if len(links) > 1:
+            raise table.error(
+                f"the column {shown(column.header)} fits the links "
+                f"{listed(shown(index.name(link)) for link in links)}; name it as in "
+                f"'anchor {index.anchors.names[index.anchor[links[0]]]} tag {index.tags.names[index.tag[links[0]]]}"
+                f" {index.labels.names[index.group[links[0]]]}', or give {table.options._flag('columns')}"
+            )
+        link = links[0]
+        if uses[link] == index.repeats[link]:
+            raise table.error(
+                f"the column {shown(column.header)} is one too many for the link {shown(index.name(link))}; "
+                "remove it, or raise the group's 'repeats'"
+            )
+        places.append(int(index.first_column[link]) + uses[link])
+        columns.append(column)
+        uses[link] += 1
+    if not columns:
+        header = next((column.header for column in table.columns if not ROLES.of(column.name)), "")
+        nearest = unknown("link", header, map(index.name, range(min(len(index), 2000)))).message
+        raise table.error(
+            f"no column is 'anchor' or names a link: {nearest}. Rename the columns, or name them as in "
+            f"{table.options._example('columns', 'time,links')} or time,tag,anchor,value"
+        )
+    return places, columns

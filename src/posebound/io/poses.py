@@ -1,0 +1,77 @@
+"""Trajectories as CSV, .xlsx and TUM files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from posebound.errors import PoseboundError, shown
+from posebound.io.table_options import TableOptions
+from posebound.io.table_writer import Cells, write_table
+from posebound.io.text import FilePath, written_whole
+from posebound.model.arrays import Bools, in_space
+from posebound.model.rotations import as_rpy
+from posebound.model.trajectory import Trajectory
+
+TUM_SUFFIXES = (".tum", ".txt")
+
+
+def read_trajectory(path: FilePath, dimension: int, *, options: TableOptions | None = None) -> Trajectory:
+    """The poses in a CSV, .xlsx or TUM file, in order of time, for a scenario of 2 or 3 dimensions."""
+    # This loads Polars, which a command that reads no table should not wait for.
+    from posebound.io.pose_tables import table_trajectory
+
+    if dimension not in (2, 3):
+        raise PoseboundError(f"expected 2 or 3, got {shown(dimension)}", ("dimension",))
+    return table_trajectory(path, dimension, options)
+
+
+def write_trajectory(
+    path: FilePath, trajectory: Trajectory, extra: Mapping[str, Cells] | None = None
+) -> None:
+    """A CSV file with every row, or for ``.tum`` and ``.txt`` a TUM file with the rows that have a pose.
+
+    In CSV, the pose is followed by the status, the ``extra`` columns and the covariances.
+    """
+    present = np.asarray(np.isfinite(trajectory.positions).all(axis=1))
+    suffix = Path(path).suffix.casefold()
+    if suffix in (".xlsx", ".xls"):
+        raise PoseboundError("poses are written as CSV or TUM; end the name in .csv or .tum", file=path)
+    if suffix in TUM_SUFFIXES:
+        _write_tum(path, trajectory, present)
+    else:
+        write_table(path, _columns(trajectory, present, extra or {}))
+
+
+def _columns(trajectory: Trajectory, present: Bools, extra: Mapping[str, Cells]) -> dict[str, Cells]:
+    from posebound.io.pose_tables import covariance_names
+
+    dimension, rotations = trajectory.positions.shape[1], trajectory.rotations
+    pose = dict(zip("xyz", trajectory.positions.T, strict=False))
+    if rotations is not None and dimension == 2:
+        pose["yaw_deg"] = np.degrees(as_rpy(rotations.as_matrix())[..., 2])
+    elif rotations is not None:
+        pose |= zip(("qx", "qy", "qz", "qw"), rotations.as_quat().T, strict=True)
+    parts: list[tuple[str, Cells]] = [("time", np.asarray(trajectory.times, dtype=float))]
+    parts += [(name, np.where(present, values, np.nan)) for name, values in pose.items()]
+    if trajectory.status is not None:
+        parts.append(("status", trajectory.status))
+    parts += extra.items()
+    if trajectory.covariances is not None:
+        rows, columns = np.triu_indices(3 * (dimension - 1))
+        parts += zip(covariance_names(dimension), trajectory.covariances[:, rows, columns].T, strict=True)
+    if len(dict(parts)) < len(parts):
+        raise PoseboundError("has the name of a column that is written anyway; rename it", ("extra",))
+    return dict(parts)
+
+
+def _write_tum(path: FilePath, trajectory: Trajectory, present: Bools) -> None:
+    if trajectory.rotations is None:
+        raise PoseboundError("a TUM file needs orientations; write positions alone as .csv", file=path)
+    quaternions = np.broadcast_to(trajectory.rotations.as_quat(), (len(trajectory), 4))
+    rows = np.column_stack([trajectory.times, in_space(trajectory.positions), quaternions])[present]
+    with written_whole(path) as scratch, open(scratch, "w", encoding="ascii", newline="\n") as stream:
+        stream.write("# timestamp tx ty tz qx qy qz qw\n")
+        stream.writelines(" ".join(map(repr, row.tolist())) + "\n" for row in rows)

@@ -1,0 +1,111 @@
+"""A table's time column as seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from posebound.errors import PoseboundError
+from posebound.io.headers import Column, plain
+from posebound.io.table import Batch, Table
+from posebound.io.table_dates import DateReader, is_date
+from posebound.model.arrays import LARGEST, Floats
+
+# Unix seconds from 2000 to 2100: narrow enough that only one unit can fit.
+_UNIX_RANGE = (946_684_800, 4_102_444_800)
+_SPREADSHEET_DAYS = (36_526, 73_051)
+_TICKS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_UNIT_IN_NAME = {"sec": "s", "secs": "s", "seconds": "s", "millis": "ms", "micros": "us"}
+_SAMPLE = 100_000
+
+
+class Clock:
+    """Reads the time of each row. A column ``epoch`` numbers the rows of a table without times."""
+
+    def __init__(self, table: Table, found: Mapping[str, Column]) -> None:
+        self.table = table
+        self.column = found.get("time") or found.get("date") or found.get("epoch") or found.get("nanoseconds")
+        self.timed = self.column is not None and self.column is not found.get("epoch")
+        self._date = found.get("date") if "time" in found else None
+        self._nanoseconds = found.get("nanoseconds") if "time" in found else None
+        self._dates: DateReader | None = None
+        self._first: tuple[int, str] | None = None
+        self._fractions = False
+        self._unit = None
+        if self.column is not None:
+            in_name = (
+                "ns"
+                if self.column is found.get("nanoseconds")
+                else _UNIT_IN_NAME.get(plain(self.column.name))
+            )
+            self._unit = self.column.unit or in_name
+            cells = self._sample(self.column)
+            if 2 * sum(map(is_date, cells)) > len(cells):
+                self._dates, self.timed = DateReader(table.source), True
+            if self._date and not all(":" in cell[:3] for cell in cells[:1]):
+                self._date = None
+
+    def _sample(self, column: Column) -> list[str]:
+        return [
+            cell for row in self.table.shape.rows for cell in row[column.index : column.index + 1] if cell
+        ]
+
+    def read(self, batch: Batch) -> Floats:
+        """Times that ``seconds`` will finish; NaN for a row without one, which is counted as unreadable."""
+        if self.column is None:
+            return np.zeros(len(batch))
+        text = batch.text(self.column)
+        if self._dates:
+            times = self._dates.read(batch.text(self._date) + " " + text if self._date else text, batch.lines)
+        else:
+            times = self.table.numbers(batch, [self.column])[0][:, 0]
+            if self._nanoseconds:
+                times = times + self.table.numbers(batch, [self._nanoseconds])[0][:, 0] / 1e9
+            self._fractions = self._fractions or text.head(1000).str.contains(r"^[^eE]*[.,]\d*$").any()
+        bad = ~(np.abs(times) <= LARGEST)
+        self.table.reject_cells(batch, [self.column], bad[:, None], "time")
+        if self._first is None and not bad.all():
+            self._first = int(batch.lines[bad.argmin()]), text[int(bad.argmin())]
+        return np.where(bad, np.nan, times)
+
+    def seconds(self, times: Floats) -> Floats:
+        """The times of all rows that were kept, in the file's order. They are changed in place."""
+        if self._dates:
+            return self._dates.settle(times)
+        if self.column is None or not len(times):
+            return times
+        if not self.timed:
+            # Some loggers call Unix time the epoch.
+            self.timed = bool(times[0] >= _UNIX_RANGE[0])
+            if not self.timed:
+                return times
+        size = 1.0 if self._nanoseconds else self.table.unit_size(self._unit, "time")
+        # Dividing by a whole number keeps 1500 ms and 1.5 s the same float.
+        times /= self._ticks(times[:_SAMPLE]) if size is None else round(1 / size) if size < 1 else 1 / size
+        return times
+
+    def _ticks(self, times: Floats) -> float:
+        """Ticks a second where no unit is given: seconds, unless the values speak against it."""
+        middle, steps = float(np.median(np.abs(times))), np.diff(np.unique(times))
+        step = float(np.median(steps)) if len(steps) else 0.0
+        whole = not self._fractions and bool((times == np.round(times)).all())
+        for name, ticks in _TICKS.items():
+            if _UNIX_RANGE[0] <= middle / ticks <= _UNIX_RANGE[1]:
+                if whole and step / ticks >= 1000:
+                    raise self._doubt(f"Unix {name} or a finer count since some start")
+                self.table.source.note(f"time column without a unit, read as Unix {name}", ticks > 1)
+                return ticks
+        if middle > _UNIX_RANGE[1] or (whole and (middle >= 1e8 or (step >= 10 and times.max() >= 1000))):
+            raise self._doubt("seconds or a finer unit")
+        if _SPREADSHEET_DAYS[0] <= middle <= _SPREADSHEET_DAYS[1] and 0 < step < 1e-4:
+            raise self._doubt("seconds or a spreadsheet's count of days, which must be saved as dates")
+        self.table.source.note("time column of whole numbers, read as seconds", whole and step >= 10)
+        return 1.0
+
+    def _doubt(self, readings: str) -> PoseboundError:
+        line, cell = self._first or (None, "")
+        example = self.table.options._example("time_unit", "s")
+        return self.table.source.error(
+            f"the time {cell} may be {readings}; give {example}, ms, us or ns", line
+        )
