@@ -20,7 +20,9 @@ def derivative(function, at, step=1e-4):
         change = function(at + size * axis) - function(at - size * axis)
         return ((change + np.pi) % (2 * np.pi) - np.pi) / (2 * size)
 
-    return np.stack([(4 * central(axis, step) - central(axis, 2 * step)) / 3 for axis in np.eye(len(at))], axis=-1)
+    return np.stack(
+        [(4 * central(axis, step) - central(axis, 2 * step)) / 3 for axis in np.eye(len(at))], axis=-1
+    )
 
 
 def reading(scenario, link, position, matrix, anchors):
@@ -40,7 +42,9 @@ def reading(scenario, link, position, matrix, anchors):
         return (group.power_dbm or 0) - 10 * group.exponent * np.log10(distance)
     if link.type == "elevation":
         return np.arcsin(seen[2] / distance)
-    return {"range": distance, "squared_range": distance**2, "azimuth": np.arctan2(seen[1], seen[0])}[link.type]
+    return {"range": distance, "squared_range": distance**2, "azimuth": np.arctan2(seen[1], seen[0])}[
+        link.type
+    ]
 
 
 def readings(scenario, position=None, matrix=None, anchors=None):
@@ -72,7 +76,9 @@ def group_errors(scenario, index, values):
     covariance, unknown = noise / group.repeats, [np.zeros((len(links), 0))]
     for bias in group.bias:
         keys = [{"all": 0, "tag": end[0], "anchor": end[1], "link": end}[bias.per] for end in ends]
-        columns = mix @ np.array([[key == other for other in dict.fromkeys(keys)] for key in keys], dtype=float)
+        columns = mix @ np.array(
+            [[key == other for other in dict.fromkeys(keys)] for key in keys], dtype=float
+        )
         if bias.covariance is not None:
             covariance = covariance + bias.covariance
         elif bias.sigma:
@@ -86,11 +92,15 @@ def covariance(scenario, keep=None):
     """The bound in the library's order, from the links that ``keep`` marks."""
     size, values = scenario.dimension, readings(scenario)
     groups = np.array([link.group for link in scenario.links])
-    parts = [group_errors(scenario, index, values[groups == index]) for index in range(len(scenario.measurements))]
+    parts = [
+        group_errors(scenario, index, values[groups == index]) for index in range(len(scenario.measurements))
+    ]
     errors, unknown = (block_diag(*part) for part in zip(*parts, strict=True))
     if scenario.anchors.position_sigma.any():
         moved = lambda flat: readings(scenario, anchors=flat.reshape(-1, size))  # noqa: E731
-        survey = derivative(moved, scenario.anchors.positions.ravel()) * scenario.anchors.position_sigma.ravel()
+        survey = (
+            derivative(moved, scenario.anchors.positions.ravel()) * scenario.anchors.position_sigma.ravel()
+        )
         errors = errors + survey @ survey.T
     rotation = scenario.pose.rotation
     turn = lambda angles: (Rotation.from_euler("xyz", angles) * rotation.inv()).as_rotvec()  # noqa: E731

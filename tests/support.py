@@ -55,7 +55,9 @@ def random_covariance(rng, size, sigma):
 def random_group(rng, anchors, tags, dimension, systems):
     kinds = ["range", "range", "squared_range", "azimuth", "adoa"] + ["elevation"] * (dimension == 3)
     kind = rng.choice(kinds + ["tdoa", "tdoa", "rss"] * systems)
-    sigma = {"squared_range": 1.0, "rss": 0.5, "range": 0.1, "tdoa": 0.1}.get(kind, 0.02) * rng.uniform(0.5, 2)
+    sigma = {"squared_range": 1.0, "rss": 0.5, "range": 0.1, "tdoa": 0.1}.get(kind, 0.02) * rng.uniform(
+        0.5, 2
+    )
     keys = {"repeats": int(rng.choice([1, 1, 3]))}
     noises = [pb.Normal(sigma)] + [pb.Laplace(sigma), pb.StudentT(sigma, 4)] * systems
     if kind in ("adoa", "tdoa"):
@@ -70,11 +72,15 @@ def random_group(rng, anchors, tags, dimension, systems):
     if kind == "range":
         noises += [pb.NormalPathloss(2, 1e-4), pb.Gamma(sigma=sigma), pb.Nakagami(2000.0)]
     noise = noises[rng.integers(len(noises))]
-    keys["links"] = [(t, a) for a in anchors for t in tags if a != keys.get("reference") and rng.random() < 0.9]
+    keys["links"] = [
+        (t, a) for a in anchors for t in tags if a != keys.get("reference") and rng.random() < 0.9
+    ]
     if systems:
         scopes = rng.permutation(["all", "anchor", "tag", "link"])[: rng.choice([0, 0, 1, 1, 2])]
         unknown = [scope in ("all", "tag") and rng.random() < 0.4 for scope in scopes]
-        keys["bias"] = [pb.Bias(scope, None if free else sigma) for scope, free in zip(scopes, unknown, strict=True)]
+        keys["bias"] = [
+            pb.Bias(scope, None if free else sigma) for scope, free in zip(scopes, unknown, strict=True)
+        ]
         covariance, draw = random_covariance(rng, len(keys["links"]), sigma), rng.random()
         if draw < 0.1 and not keys.get("independent"):
             noise, keys["covariance"] = None, covariance
@@ -95,7 +101,9 @@ def random_scenario(seed, systems=True):
         position_sigma=rng.choice([0, 0.05], (count, dimension)) * (systems and rng.random() < 0.4),
     )
     tags = {f"T{index}": rng.uniform(-1, 1, dimension) for index in range(rng.integers(3, 5))}
-    groups = [random_group(rng, anchors.names, list(tags), dimension, systems) for _ in range(rng.integers(1, 4))]
+    groups = [
+        random_group(rng, anchors.names, list(tags), dimension, systems) for _ in range(rng.integers(1, 4))
+    ]
     names = rng.permutation(["x", "y", "yaw"] if dimension == 2 else ["x", "y", "z", "roll", "pitch", "yaw"])
     known, priors = (rng.choice([0, 0, 1]) * systems, rng.choice([0, 0, 2]) * systems)
     return pb.Scenario(

@@ -35,7 +35,9 @@ def spatial_graph(anchors, pose, survey):
 
 
 def assert_same(scenario, expected):
-    np.testing.assert_allclose(pb.bound(scenario).covariance, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+    np.testing.assert_allclose(
+        pb.bound(scenario).covariance, expected, rtol=0, atol=1e-8 * np.abs(expected).max()
+    )
 
 
 @pytest.mark.parametrize("survey", [0, 0.07])
@@ -45,7 +47,11 @@ def test_ranges_and_survey_error(seed, survey):
     graph, values = spatial_graph(anchors, pose, survey or 1e-7)
     for key in range(1, 8):
         for tag in tags:
-            graph.add(gtsam.RangeFactorWithTransform3D(BODY, key, 1.0, noise(1, 0.1), gtsam.Pose3(gtsam.Rot3(), tag)))
+            graph.add(
+                gtsam.RangeFactorWithTransform3D(
+                    BODY, key, 1.0, noise(1, 0.1), gtsam.Pose3(gtsam.Rot3(), tag)
+                )
+            )
     scenario = pb.Scenario(pb.Layout(anchors, "abcdefg", position_sigma=survey), tags, [ranges()], pose)
     assert_same(scenario, world_covariance(graph, values, pose))
 
@@ -58,7 +64,9 @@ def test_bias_with_survey_error(seed, per):
     linear, biases = graph.linearize(values), set()
     for key in range(1, 8):
         for number, tag in enumerate(tags):
-            factor = gtsam.RangeFactorWithTransform3D(BODY, key, 1.0, noise(1, 1), gtsam.Pose3(gtsam.Rot3(), tag))
+            factor = gtsam.RangeFactorWithTransform3D(
+                BODY, key, 1.0, noise(1, 1), gtsam.Pose3(gtsam.Rot3(), tag)
+            )
             row = factor.linearize(values).jacobian()[0]
             bias = 100 + {"all": 0, "anchor": key, "tag": number, "link": 10 * key + number}[per]
             biases.add(bias)
@@ -69,7 +77,9 @@ def test_bias_with_survey_error(seed, per):
     local = gtsam.Marginals(linear, values).marginalCovariance(BODY)
     to_world = np.kron([[0, 1], [1, 0]], pose.matrix)
     surveyed = pb.Layout(anchors, "abcdefg", position_sigma=0.05)
-    assert_same(pb.Scenario(surveyed, tags, [ranges(bias=pb.Bias(per, 0.15))], pose), to_world @ local @ to_world.T)
+    assert_same(
+        pb.Scenario(surveyed, tags, [ranges(bias=pb.Bias(per, 0.15))], pose), to_world @ local @ to_world.T
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -47,9 +47,16 @@ def test_leave_one_out_equals_recomputing(seed):
     information = pb.information(obstructed(scenario, seed) if seed % 2 else scenario)
     parts = information.bound().contributions
     cases = [(entry, {"links": [entry.name]}) for entry in parts.links[::5]]
-    used = {"anchors": {link.anchor for link in information.links}, "tags": {link.tag for link in information.links}}
+    used = {
+        "anchors": {link.anchor for link in information.links},
+        "tags": {link.tag for link in information.links},
+    }
     for key in ("anchors", "tags", "types"):
-        cases += [(entry, {key: entry.name}) for entry in getattr(parts, key) if entry.name in used.get(key, entry.name)]
+        cases += [
+            (entry, {key: entry.name})
+            for entry in getattr(parts, key)
+            if entry.name in used.get(key, entry.name)
+        ]
     for entry, removed in cases:
         afresh = information.without(**removed).bound()
         assert entry.position_bound_m == pytest.approx(afresh.position_bound_m, rel=1e-7)
@@ -62,7 +69,9 @@ def test_leaving_out_a_link_matches_the_dense_matrix(seed):
     scenario = random_scenario(seed)
     keep = np.arange(len(scenario.links)) != 3
     variance = np.trace(oracle.covariance(scenario, keep)[: scenario.dimension, : scenario.dimension])
-    assert pb.bound(scenario).contributions.links[3].position_bound_m == pytest.approx(np.sqrt(variance), rel=1e-6)
+    assert pb.bound(scenario).contributions.links[3].position_bound_m == pytest.approx(
+        np.sqrt(variance), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,7 +92,10 @@ def test_papers_matrices_match_finite_differences(seed):
     for found, gradients in (
         (information.translation, oracle.pose_jacobian(scenario)[:, :size]),
         (information.rotation_matrix, oracle.derivative(with_entries, scenario.pose.matrix.ravel(order="F"))),
-        (information.points, oracle.derivative(with_points, scenario.tags.transformed(scenario.pose).positions.ravel())),
+        (
+            information.points,
+            oracle.derivative(with_points, scenario.tags.transformed(scenario.pose).positions.ravel()),
+        ),
     ):
         assert_close(found, gradients.T @ (weights * gradients))
 
@@ -105,14 +117,20 @@ def test_rank_one_sum_equals_the_element_centric_matrix():
     noises = [pb.Gamma(sigma=0.5), pb.VonMises(concentration=20)]
     scenario = cube(pb.Measurement("range", noises[0]), pb.Measurement("azimuth", noises[1]))
     rng, values = np.random.default_rng(0), oracle.readings(scenario).reshape(2, -1)
-    drawn = [noise.sample(np.tile(value, (20_000, 1)), rng) for noise, value in zip(noises, values, strict=True)]
+    drawn = [
+        noise.sample(np.tile(value, (20_000, 1)), rng) for noise, value in zip(noises, values, strict=True)
+    ]
 
     def log_likelihood(change):
         matrix = (Rotation.from_rotvec(change[3:]) * scenario.pose.rotation).as_matrix()
         moved = oracle.readings(scenario, scenario.pose.position + change[:3], matrix).reshape(2, -1)
-        return sum(noise.log_density(r, g).sum(axis=1) for noise, r, g in zip(noises, drawn, moved, strict=True))
+        return sum(
+            noise.log_density(r, g).sum(axis=1) for noise, r, g in zip(noises, drawn, moved, strict=True)
+        )
 
-    scores = np.stack([log_likelihood(1e-5 * axis) - log_likelihood(-1e-5 * axis) for axis in np.eye(6)], 1) / 2e-5
+    scores = (
+        np.stack([log_likelihood(1e-5 * axis) - log_likelihood(-1e-5 * axis) for axis in np.eye(6)], 1) / 2e-5
+    )
     information = pb.information(scenario)
     gradients = information.gradients
     assert_close(information.matrix, gradients.T @ (information.intensities[:, None] * gradients), 1e-12)

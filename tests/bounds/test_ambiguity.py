@@ -11,7 +11,9 @@ FLAT = pb.Scenario(CEILING, TRIANGLE, [ranges(0.03)], pb.Pose([3, 2, 1], rpy_deg
 
 
 def mirror(scenario):
-    return next((warning.pose for warning in pb.bound(scenario).warnings if warning.code == "mirror_ambiguity"), None)
+    return next(
+        (warning.pose for warning in pb.bound(scenario).warnings if warning.code == "mirror_ambiguity"), None
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -21,11 +23,15 @@ def test_anchors_in_any_plane_give_a_pose_with_the_same_readings(seed):
     scenario = FLAT.replace(anchors=FLAT.anchors.transformed(turn), pose=pose)
     other = mirror(scenario)
     assert np.linalg.norm(other.position - pose.position) > 3
-    np.testing.assert_allclose(oracle.readings(scenario.replace(pose=other)), oracle.readings(scenario), atol=1e-6)
+    np.testing.assert_allclose(
+        oracle.readings(scenario.replace(pose=other)), oracle.readings(scenario), atol=1e-6
+    )
 
 
 def test_anchors_on_a_line_in_the_plane():
-    scenario = pb.Scenario([[0, 0], [4, 4], [9, 9]], [[1, 0], [-1, 0]], [ranges()], pb.Pose([6, 2], yaw_deg=10))
+    scenario = pb.Scenario(
+        [[0, 0], [4, 4], [9, 9]], [[1, 0], [-1, 0]], [ranges()], pb.Pose([6, 2], yaw_deg=10)
+    )
     np.testing.assert_allclose(mirror(scenario).position, [2, 6], atol=1e-6)
 
 
@@ -63,6 +69,8 @@ def test_azimuths_and_a_vague_prior_do_not_rule_it_out():
     assert mirror(FLAT.replace(prior_sigma={"z": 10}))
 
 
-@pytest.mark.parametrize("name", ["cube", "trolley", "room", "drone_imu", "warehouse", "ble_room", "two_vehicles"])
+@pytest.mark.parametrize(
+    "name", ["cube", "trolley", "room", "drone_imu", "warehouse", "ble_room", "two_vehicles"]
+)
 def test_sound_layouts_are_quiet(name):
     assert mirror(example(name)) is None

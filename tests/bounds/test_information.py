@@ -12,7 +12,9 @@ AZIMUTH = pb.Measurement("azimuth", pb.VonMises(sigma=0.01))
 
 def assert_same(information, scenario, rtol=1e-11):
     expected = pb.bound(scenario).covariance
-    np.testing.assert_allclose(information.bound().covariance, expected, atol=rtol * np.abs(expected).max(), rtol=0)
+    np.testing.assert_allclose(
+        information.bound().covariance, expected, atol=rtol * np.abs(expected).max(), rtol=0
+    )
 
 
 def test_adding_and_removing_equal_rebuilding():
@@ -20,11 +22,15 @@ def test_adding_and_removing_equal_rebuilding():
     assert_same(pb.information(cube()).adding(AZIMUTH), both)
     assert_same(pb.information(cube()) + pb.information(cube(AZIMUTH)), both)
     assert_same(pb.information(both).without(types="azimuth"), cube())
-    assert_same(pb.information(cube()).without(anchors=["A1", "A2"]), cube(ranges(anchors=cube().anchors.names[2:])))
+    assert_same(
+        pb.information(cube()).without(anchors=["A1", "A2"]), cube(ranges(anchors=cube().anchors.names[2:]))
+    )
 
 
 def test_adding_an_anchor():
-    wider = cube(anchors=dict(zip([*cube().anchors.names, "B"], [*cube().anchors.positions, [0, 0, 0]], strict=True)))
+    wider = cube(
+        anchors=dict(zip([*cube().anchors.names, "B"], [*cube().anchors.positions, [0, 0, 0]], strict=True))
+    )
     assert_same(pb.information(cube()).adding(ranges(anchors="B"), anchors={"B": [0, 0, 0]}), wider)
 
 
@@ -32,7 +38,10 @@ def test_changing_one_noise_leaves_the_original():
     information = pb.information(cube())
     others = [link[:2] for link in cube().links[1:]]
     changed = information.with_noise(pb.Gamma(sigma=0.01), [("T1", "A1")])
-    assert_same(changed, cube(ranges(links=others), pb.Measurement("range", pb.Gamma(sigma=0.01), links=[("T1", "A1")])))
+    assert_same(
+        changed,
+        cube(ranges(links=others), pb.Measurement("range", pb.Gamma(sigma=0.01), links=[("T1", "A1")])),
+    )
     assert_same(information, cube())
 
 
@@ -56,7 +65,9 @@ def test_information_of_different_poses_does_not_add():
         pb.MeasurementType("own", lambda x, y, z: np.arctan2(y, x), quantity="angle"),
         pb.MeasurementType("own", lambda x, y, z: math.atan2(y, x), quantity="angle"),
         pb.MeasurementType(
-            "own", lambda x, y, z: np.arctan2(y, x), lambda x, y, z: (-y / (x * x + y * y), x / (x * x + y * y), 0)
+            "own",
+            lambda x, y, z: np.arctan2(y, x),
+            lambda x, y, z: (-y / (x * x + y * y), x / (x * x + y * y), 0),
         ),
     ],
 )
@@ -77,5 +88,7 @@ def test_a_users_type_finds_the_same_free_motion_and_kink():
 
     two_tags = cube(pb.Measurement(length, pb.Normal(0.1), tags=["T1", "T8"]))
     assert len(pb.bound(two_tags).unobservable) == 1
-    kinked = pb.Scenario([[0, 0, 0]], [[0, 0, 0]], pb.Measurement(lambda x, y, z: abs(x), pb.Normal(1)), pb.Pose([0, 1, 0]))
+    kinked = pb.Scenario(
+        [[0, 0, 0]], [[0, 0, 0]], pb.Measurement(lambda x, y, z: abs(x), pb.Normal(1)), pb.Pose([0, 1, 0])
+    )
     assert [lost.reason for lost in pb.bound(kinked).lost_links] == ["no_gradient"]

@@ -19,4 +19,6 @@ def test_matches_reference(cli, case):
         if isinstance(expected, dict):
             found, expected = [found[name] for name in expected], list(expected.values())
         found, expected = np.array(found, dtype=float), np.array(expected, dtype=float)
-        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * np.nan_to_num(np.abs(expected)).max(), err_msg=key)
+        np.testing.assert_allclose(
+            found, expected, rtol=0, atol=1e-6 * np.nan_to_num(np.abs(expected)).max(), err_msg=key
+        )

@@ -37,7 +37,9 @@ def test_free_motions_in_words():
     assert words(level) == ["translation along z"]
     assert np.isfinite(pb.bound(level).position_std_m).tolist() == [True, True, False]
     assert words(cube(ranges(anchors=["A1", "A8"]))) == ["rotation about the line through A1 and A8"]
-    assert words(pb.Scenario([[0, 0]], [[1, 0], [0, 1], [0, 0]], [ranges()], pb.Pose([3, 2]))) == ["rotation about A1"]
+    assert words(pb.Scenario([[0, 0]], [[1, 0], [0, 1], [0, 0]], [ranges()], pb.Pose([3, 2]))) == [
+        "rotation about A1"
+    ]
 
 
 def test_one_tag_keeps_roll_and_pitch_finite_only_with_priors():
@@ -85,5 +87,7 @@ def test_euler_angles_are_unbounded_at_gimbal_lock_but_the_orientation_is_not():
 def test_other_warnings():
     assert codes(cube()) == []
     assert codes(cube(ranges(2))) == ["large_orientation_bound"]
-    assert codes(cube(pb.Measurement("azimuth", pb.VonMises(sigma=0.1, as_published=True)), ranges())) == ["as_published"]
+    assert codes(cube(pb.Measurement("azimuth", pb.VonMises(sigma=0.1, as_published=True)), ranges())) == [
+        "as_published"
+    ]
     assert codes(cube(pb.Measurement("azimuth", pb.Normal(3)), ranges())) == ["wide_angle_noise"]

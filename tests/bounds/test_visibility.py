@@ -58,7 +58,9 @@ def test_fields_of_view_turn_with_the_anchor_and_the_body():
 
 def test_a_hidden_tdoa_reference():
     def bound(reference, **keys):
-        return pb.bound(cube(pb.Measurement("tdoa", pb.Normal(0.1), reference=reference, max_range=23, **keys)))
+        return pb.bound(
+            cube(pb.Measurement("tdoa", pb.Normal(0.1), reference=reference, max_range=23, **keys))
+        )
 
     assert bound("A2").position_bound_m == pytest.approx(bound("A8").position_bound_m)
     assert "reference_lost" in {link.reason for link in bound("A2", independent=True).lost_links}

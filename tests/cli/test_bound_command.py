@@ -70,4 +70,6 @@ def test_one_bound_loads_no_heavy_library():
         f"try: main(['bound', {str(ROOT / 'examples' / 'cube.yaml')!r}])\n"
         "except SystemExit: print({'numba', 'matplotlib', 'polars', 'scipy'} & set(sys.modules))"
     )
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.endswith("set()\n")
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.endswith(
+        "set()\n"
+    )

@@ -60,7 +60,9 @@ def test_encodings_and_line_ends(load, encoding):
     ],
 )
 def test_what_people_type(load, old, new):
-    assert pb.bound(load(GOOD.replace(old, new))).position_bound_m == pytest.approx(pb.bound(load(GOOD)).position_bound_m)
+    assert pb.bound(load(GOOD.replace(old, new))).position_bound_m == pytest.approx(
+        pb.bound(load(GOOD)).position_bound_m
+    )
 
 
 def test_names_stay_as_typed(load):
@@ -109,7 +111,13 @@ def test_a_file_may_name_a_users_type(load):
         (NOISE, "{model: gamma, shape: 2, scale: 1}", 13, "measurements[0].noise.shape", "not finite"),
         (NOISE, "{model: nakagami, m: 1, spread: 1}", 13, "measurements[0].noise.m", "not finite"),
         (NOISE, "{model: von_mises, sigma: 3 deg}", 13, "measurements[0].noise.model", "does not fit range"),
-        (NOISE, "{model: mixture, components: [{weight: 0.5, sigma: 1}]}", 13, "measurements[0].noise.components", "up to 1"),
+        (
+            NOISE,
+            "{model: mixture, components: [{weight: 0.5, sigma: 1}]}",
+            13,
+            "measurements[0].noise.components",
+            "up to 1",
+        ),
         ("yaw_deg: 45", "matrix: [[1, 0, 0], [0, 2, 0], [0, 0, 1]]", 10, "pose.matrix", "no rotation"),
         ("yaw_deg: 45", "matrix: [[1, 0, 0], [0, -1, 0], [0, 0, 1]]", 10, "pose.matrix", "reflection"),
         ("yaw_deg: 45", "quaternion_xyzw: [0, 0, 1, 1]", 10, "pose.quaternion_xyzw", "length 1"),
@@ -140,7 +148,9 @@ def test_errors_give_line_key_and_remedy(load, old, new, line, key, message):
 
 def test_limits(load):
     bomb = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
-    crowd = "".join(f"{key}:\n" + "".join(f"  p{n}: [{n}, 0]\n" for n in range(1500)) for key in ("anchors", "tags"))
+    crowd = "".join(
+        f"{key}:\n" + "".join(f"  p{n}: [{n}, 0]\n" for n in range(1500)) for key in ("anchors", "tags")
+    )
     for text, message in (
         (bomb, "aliases"),
         ("a: &a [*a]", "not defined"),

@@ -28,7 +28,9 @@ def test_every_orientation_form_agrees_with_scipy_even_when_rounded(seed):
 
 
 def test_links_are_ordered_by_group_then_anchor_then_tag():
-    scenario = cube(ranges(links=[("T2", "A3"), ("T1", "A3"), ("T5", "A1")]), ranges(anchors=["A2", "A1"], tags="T1"))
+    scenario = cube(
+        ranges(links=[("T2", "A3"), ("T1", "A3"), ("T5", "A1")]), ranges(anchors=["A2", "A1"], tags="T1")
+    )
     assert [f"{link.anchor}{link.tag}" for link in scenario.links] == ["A1T5", "A3T1", "A3T2", "A1T1", "A2T1"]
 
 
@@ -36,7 +38,9 @@ def test_a_scenario_keeps_its_own_copy_and_pickles():
     anchors = cube().anchors.positions.copy()
     scenario = cube(anchors=anchors)
     anchors[:] = 0
-    assert pb.bound(pickle.loads(pickle.dumps(scenario))).position_bound_m == pb.bound(cube()).position_bound_m
+    assert (
+        pb.bound(pickle.loads(pickle.dumps(scenario))).position_bound_m == pb.bound(cube()).position_bound_m
+    )
 
 
 @pytest.mark.parametrize(

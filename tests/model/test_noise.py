@@ -38,13 +38,19 @@ def drawn(model, count):
 def test_information_is_the_variance_of_the_score(model, law):
     scores = score(model, drawn(model, 300_000))
     assert abs(scores.mean()) < 4 * scores.std() / np.sqrt(len(scores))
-    assert np.mean(scores**2) == pytest.approx(model.information(G), abs=4 * np.std(scores**2) / np.sqrt(len(scores)), rel=1e-4)
+    assert np.mean(scores**2) == pytest.approx(
+        model.information(G), abs=4 * np.std(scores**2) / np.sqrt(len(scores)), rel=1e-4
+    )
 
 
 @each_model
 def test_density_matches_scipy(model, law):
     readings = drawn(model, 50)
-    expected = law.pdf(readings) if law else 0.8 * st.norm.pdf(readings, G, 0.1) + 0.2 * st.norm.pdf(readings, G + 0.5, 0.4)
+    expected = (
+        law.pdf(readings)
+        if law
+        else 0.8 * st.norm.pdf(readings, G, 0.1) + 0.2 * st.norm.pdf(readings, G + 0.5, 0.4)
+    )
     np.testing.assert_allclose(np.exp(model.log_density(readings, G)), expected, rtol=1e-8)
 
 
@@ -53,7 +59,11 @@ def test_the_estimators_slope_is_the_score(model, law):
     readings = drawn(model, 50)
     readings = readings[np.abs(readings - G) > 0.011] if isinstance(model, pb.Laplace) else readings
     formulas, values = model._formulas, np.full(len(readings), G)
-    _, slope, curvature = formulas.misfit(readings, values, formulas.parameters) if formulas else model._misfit(readings, values)
+    _, slope, curvature = (
+        formulas.misfit(readings, values, formulas.parameters)
+        if formulas
+        else model._misfit(readings, values)
+    )
     np.testing.assert_allclose(-slope, score(model, readings), rtol=1e-5, atol=1e-5)
     assert (curvature > 0).all()
 
@@ -100,7 +110,16 @@ def test_quadrature_matches_closed_forms(law, expected):
 
 
 @pytest.mark.parametrize(
-    "law", [st.uniform(), st.expon(), st.gamma(2), st.rayleigh(), st.triang(0.3), st.truncnorm(-3, 3), st.dgamma(1.5)]
+    "law",
+    [
+        st.uniform(),
+        st.expon(),
+        st.gamma(2),
+        st.rayleigh(),
+        st.triang(0.3),
+        st.truncnorm(-3, 3),
+        st.dgamma(1.5),
+    ],
 )
 def test_infinite_information_is_refused(law):
     with pytest.raises(pb.PoseboundError, match="not finite"):

@@ -108,7 +108,7 @@ class _Search:
         priors = np.concatenate(
             [np.tile(np.diag(weight), (len(poses), 1, 1)), self.prior_misses(poses)[..., None]], axis=-1
         )
-        return swapped(rows) @ rows + swapped(priors) @ priors
+        return np.asarray(swapped(rows) @ rows + swapped(priors) @ priors)
 
     def prior_misses(self, poses: Poses) -> Floats:
         return self.freedom.prior_misses(poses, self.truth.components())

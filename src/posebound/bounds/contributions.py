@@ -183,4 +183,4 @@ def _eliminate(matrices: Floats, count: int) -> Floats:
     sizes, directions = np.linalg.eigh(matrices[:, :count, :count])
     coupling = swapped(directions) @ matrices[:, :count, count:]
     coupling /= np.sqrt(np.where(sizes > _ZERO_PIVOT, sizes, np.inf))[..., None]
-    return matrices[:, count:, count:] - swapped(coupling) @ coupling
+    return np.asarray(matrices[:, count:, count:] - swapped(coupling) @ coupling)

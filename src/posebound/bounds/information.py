@@ -66,7 +66,7 @@ class Information:
     @property
     def gradients(self) -> Floats:
         """``v`` for each term, in the order of the covariance."""
-        return self._system.linearisation.jacobian[0][:, pose_axes(self.pose.dimension)]
+        return np.asarray(self._system.linearisation.jacobian[0][:, pose_axes(self.pose.dimension)])
 
     @property
     def intensities(self) -> Floats:

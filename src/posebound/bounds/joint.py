@@ -14,6 +14,11 @@ from posebound.model.freedom import Freedom, gimbal_locked
 from posebound.model.rotations import euler_rates
 
 
+def masked_covariance(covariance: Floats, free: Bools) -> Floats:
+    """With an infinite variance for each ``free`` component, and NaN in the rest of its row and column."""
+    return np.where(free[:, :, None] | free[:, None, :], np.where(np.eye(6), np.inf, np.nan), covariance)
+
+
 @dataclass(frozen=True, eq=False)
 class Joint:
     """For a batch of poses, in x, y, z, rx, ry, rz. Nuisances are marginalised, priors added, known parts held."""
@@ -57,12 +62,7 @@ class Joint:
 
     @property
     def covariance(self) -> Floats:
-        """(poses, 6, 6). A component that is unbounded has an infinite variance and NaN beside it."""
-        covariance = self.root @ swapped(self.root)
-        free = np.isinf(self.variances)
-        covariance[free[:, :, None] | free[:, None, :]] = np.nan
-        covariance[:, range(6), range(6)] = self.variances
-        return covariance
+        return masked_covariance(self.root @ swapped(self.root), np.isinf(self.variances))
 
     @property
     def rpy_variances(self) -> Floats:

@@ -44,7 +44,7 @@ def line_of(tree: Any, path: KeyPath) -> int | None:
     line = min(tree.lines.values(), default=None) if isinstance(tree, Table | Items) else None
     for part in path:
         if isinstance(tree, Table | Items) and part in tree.lines:
-            line, tree = tree.lines[part], tree[part]  # type: ignore[index,call-overload]
+            line, tree = tree.lines[part], tree[part]  # type: ignore[index]
     return line
 
 

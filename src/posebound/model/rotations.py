@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from posebound.errors import PoseboundError, listed, within
-from posebound.model.arrays import Floats, Real, finite, number, swapped
+from posebound.model.arrays import Floats, Real, finite, floats, number, swapped
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -61,7 +61,7 @@ def from_rotation_vectors(vectors: Floats) -> Floats:
 def from_rpy(angles: Floats) -> Floats:
     """``Rz(yaw) Ry(pitch) Rx(roll)`` for angles in radians, shape (..., 3)."""
     roll, pitch, yaw = (from_rotation_vectors(angles * axis) for axis in np.eye(3))
-    return yaw @ pitch @ roll
+    return np.asarray(yaw @ pitch @ roll)
 
 
 def as_rpy(matrices: Floats) -> Floats:
@@ -127,14 +127,24 @@ def as_scipy(matrices: Floats) -> Rotation:
     return Rotation.from_matrix(matrices)
 
 
+def _square(rotations: Any) -> Floats:
+    matrices = floats(rotations)
+    if matrices.shape[-2:] not in ((2, 2), (3, 3)):
+        raise PoseboundError(f"expected a Rotation, or 3×3 or 2×2 matrices, got shape {matrices.shape}")
+    return matrices
+
+
+def matrix_stack(rotations: Any) -> Floats:
+    """One matrix or many as a stack, with only the shape checked."""
+    matrices = _square(rotations)
+    return matrices.reshape(-1, *matrices.shape[-2:])
+
+
 def checked_matrices(rotations: Any) -> Floats:
     """3×3 matrices from a SciPy ``Rotation`` or from (..., 3, 3) or (..., 2, 2) matrices."""
     if hasattr(rotations, "as_matrix"):
         return finite(rotations.as_matrix())
-    matrices = finite(rotations)
-    if matrices.shape[-2:] not in ((2, 2), (3, 3)):
-        raise PoseboundError(f"expected a Rotation, or 3×3 or 2×2 matrices, got shape {matrices.shape}")
-    matrices = embedded(matrices)
+    matrices = embedded(finite(_square(rotations)))
     skew = np.abs(swapped(matrices) @ matrices - np.eye(3)).max(initial=0.0)
     if skew > ROUNDING:
         raise PoseboundError(

@@ -42,17 +42,21 @@ def in_cone(x: Real, y: Real, z: Real, ax: Real, ay: Real, az: Real, cosine: Rea
     return x * ax + y * ay + z * az >= (cosine - _SLACK) * np.sqrt(x * x + y * y + z * z)
 
 
+def pace(run: Real) -> Real:
+    """The share of a link that goes by for each metre along an axis; huge, not infinite, across it."""
+    return 1.0 / (run + 1e-200)
+
+
 def clear_span(
-    start: Real, run: Real, low: float, high: float, enter: Real, leave: Real
+    start: Real, inverse: Real, low: float, high: float, enter: Real, leave: Real
 ) -> tuple[Real, Real]:
     """Narrow the span of a link that may lie in a box to the box's extent along one axis."""
-    inverse = 1.0 / (run + 1e-200)
     first, second = (low - start) * inverse, (high - start) * inverse
     return np.maximum(enter, np.minimum(first, second)), np.minimum(leave, np.maximum(first, second))
 
 
-def passes_box(ax: Real, ay: Real, az: Real, x: Real, y: Real, z: Real, box: Floats) -> Real:
-    """Whether the link from ``a`` along ``x, y, z`` misses a box, given as six limits."""
+def passes_box(ax: Real, ay: Real, az: Real, x: Real, y: Real, z: Real, box: Real) -> Real:
+    """Whether the link from ``a`` with the paces ``x, y, z`` misses a box, given as six limits."""
     enter, leave = clear_span(ax, x, box[0], box[3], _END, 1.0 - _END)
     enter, leave = clear_span(ay, y, box[1], box[4], enter, leave)
     enter, leave = clear_span(az, z, box[2], box[5], enter, leave)
@@ -91,8 +95,9 @@ def losses(
     x, y, z = np.moveaxis(sight, -1, 0)
     loss = np.zeros(x.shape, dtype=np.int8)
     ax, ay, az = scenario.anchors._xyz[anchor].T
+    paces = pace(x), pace(y), pace(z)
     for box in obstacle_limits(scenario):
-        loss[~passes_box(ax, ay, az, x, y, z, box)] = Loss.OBSTACLE
+        loss[~passes_box(ax, ay, az, *paces, box)] = Loss.OBSTACLE
     axes, cosines = cones(scenario.tags)
     if (cosines > -1).any():
         ax, ay, az = np.moveaxis((axes @ swapped(poses.matrices))[:, tag], -1, 0)

@@ -1,0 +1,166 @@
+"""Bounds for many poses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posebound.bounds import kernel
+from posebound.bounds.joint import Joint, masked_covariance
+from posebound.bounds.nuisances import arrange
+from posebound.bounds.plan import make_plan
+from posebound.bounds.system import System
+from posebound.errors import within
+from posebound.model import rotations as turns
+from posebound.model.arrays import Bools, Floats, Ints, in_space
+from posebound.model.error_sources import error_sources
+from posebound.model.pose import Poses, checked_positions, pose_axes, require_count
+from posebound.model.progress import Progress
+from posebound.model.scenario import Scenario, require_scenario
+from posebound.model.threads import core_count, in_chunks
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+# Links times poses in one chunk: enough to hide Python's share, and little enough to stop promptly.
+_KERNEL_CHUNK = 4_000_000
+_CAREFUL_CHUNK = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """The attributes of ``Bound`` as arrays, one entry a pose.
+
+    ``covariance`` is None unless it was asked for. In it, an unbounded component has an infinite variance,
+    and NaN in the rest of its row and column.
+    """
+
+    observable: Bools
+    position_bound_m: Floats
+    orientation_bound_rad: Floats
+    position_std_m: Floats
+    rpy_std_rad: Floats
+    covariance: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.observable)
+
+
+def bound_many(
+    scenario: Scenario,
+    positions: ArrayLike,
+    rotations: Rotation | ArrayLike | None = None,
+    *,
+    covariance: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Bounds:
+    """The joint bound at each of ``positions`` (n, η), on a compiled and threaded kernel.
+
+    ``rotations`` is a SciPy ``Rotation`` or an array of matrices, one for each position or one for all; by
+    default that of the scenario's pose. Known components are held at each pose's own values.
+    """
+    require_scenario(scenario)
+    places, size = checked_positions(positions, scenario.dimension), scenario.dimension
+    if rotations is None:
+        rotations = scenario.pose._axes if scenario.pose else np.eye(3)
+    with within("rotations"):
+        turns_of = _turn_reader(rotations, len(places), size)
+    batch = _Batch(scenario, places, turns_of, covariance)
+    in_chunks(batch.fill, len(places), batch.chunk_size(core_count(threads)), threads, progress)
+    table, axes = batch.table[0], pose_axes(size)
+    matrices = (
+        batch.covariance if batch.covariance is None or size == 3 else batch.covariance[:, axes][:, :, axes]
+    )
+    return Bounds(
+        batch.status == 0,
+        table[0],
+        table[1],
+        table[2 : 2 + size].T,
+        table[7 if size == 2 else 5 :].T,
+        matrices,
+    )
+
+
+def _turn_reader(rotations: Any, count: int, dimension: int) -> Callable[[slice], Floats]:
+    """A function that gives a chunk's quaternions or flat matrices, so that no copy of them all is made."""
+    is_scipy = hasattr(rotations, "as_quat")
+    if not is_scipy:
+        rotations = turns.matrix_stack(rotations)
+    single = is_scipy and rotations.single
+    require_count(1 if single else len(rotations), count)
+    single = single or len(rotations) == 1
+
+    def read(chunk: slice) -> Floats:
+        part = rotations if single else rotations[chunk]
+        with within("rotations"):
+            flat = part.as_quat().reshape(-1, 4) if is_scipy else turns.checked_matrices(part).reshape(-1, 9)
+            if dimension == 2:
+                turns.require_planar(_matrices(flat))
+        return np.asarray(flat)
+
+    return read
+
+
+def _matrices(flat: Floats) -> Floats:
+    return turns.from_quaternions(flat) if flat.shape[1] == 4 else flat.reshape(-1, 3, 3)
+
+
+def careful_chunk(scenario: Scenario) -> int:
+    """How many poses the NumPy path takes at once, to keep its memory small."""
+    rows = scenario._rows
+    nuisances = arrange(rows, error_sources(scenario))
+    width = nuisances.global_count + sum(len(block) for block, _ in nuisances.blocks)
+    return max(1, int(_CAREFUL_CHUNK / (len(rows) + 6) / (1 + width / 12)))
+
+
+class _Batch:
+    def __init__(
+        self, scenario: Scenario, places: Floats, turns_of: Callable[[slice], Floats], covariance: bool
+    ) -> None:
+        self.scenario, self.places, self.turns_of = scenario, places, turns_of
+        self.plan = make_plan(scenario)
+        self.runner = kernel.Runner(self.plan) if self.plan and len(places) else None
+        self.careful_size = careful_chunk(scenario)
+        self.table = np.empty((1, 8, len(places)))
+        self.status = np.empty(len(places), dtype=np.int8)
+        self.covariance = np.empty((len(places), 6, 6)) if covariance else None
+
+    def chunk_size(self, threads: int) -> int:
+        if self.plan is None:
+            return self.careful_size
+        work = len(self.plan.steps) + len(self.plan.entries) + (len(self.plan.global_prior) + 6) ** 3 // 30
+        return 64 * int(np.clip(min(_KERNEL_CHUNK / work, len(self.places) / (4 * threads)) // 64, 4, 512))
+
+    def fill(self, chunk: slice) -> None:
+        flat = self.turns_of(chunk)
+        doubtful = np.arange(chunk.stop - chunk.start)
+        if self.runner is not None:
+            outputs: dict[str, Any] = {
+                "offset": chunk.start,
+                "status": self.status,
+                "covariance": self.covariance,
+            }
+            self.runner.run(self.places[chunk], flat, self.table, **outputs)
+            doubtful = np.flatnonzero(self.status[chunk] == kernel.DOUBTFUL)
+            if self.covariance is not None:
+                blind = chunk.start + np.flatnonzero(self.status[chunk] == kernel.UNOBSERVABLE)
+                free = np.diagonal(self.covariance[blind], axis1=1, axis2=2) > 1e100
+                self.covariance[blind] = masked_covariance(self.covariance[blind], free)
+        for start in range(0, len(doubtful), self.careful_size):
+            some = doubtful[start : start + self.careful_size]
+            self._carefully(chunk.start + some, _matrices(flat[np.minimum(some, len(flat) - 1)]))
+
+    def _carefully(self, which: Ints, matrices: Floats) -> None:
+        joint = Joint.of(System.at(self.scenario, Poses(in_space(self.places[which]), matrices)))
+        deviations = np.sqrt(np.concatenate([joint.variances[:, :3], joint.rpy_variances], axis=1))
+        self.table[0][:, which] = np.column_stack(
+            [joint.position_bound, joint.orientation_bound, deviations]
+        ).T
+        self.status[which] = ~joint.observable
+        if self.covariance is not None:
+            self.covariance[which] = joint.covariance

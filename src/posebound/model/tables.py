@@ -1,0 +1,90 @@
+"""A scenario's devices and groups as record arrays, which compiled code can read."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from posebound.model import likelihoods
+from posebound.model import measurement_types as types
+from posebound.model.layout import Layout
+from posebound.model.noise_models import MAX_COMPONENTS
+from posebound.model.scenario import Scenario
+from posebound.model.visibility import cones
+
+# The numbers of the built-in types and misfits, in the order of these tuples. OWN marks a user's own.
+TYPES = (types.RANGE, types.SQUARED_RANGE, types.AZIMUTH, types.ELEVATION, types.RSS, types.ADOA, types.TDOA)
+RANGE, SQUARED_RANGE, AZIMUTH, ELEVATION, RSS, ADOA, TDOA = range(len(TYPES))
+MISFITS = (
+    likelihoods.normal_misfit,
+    likelihoods.von_mises_misfit,
+    likelihoods.student_misfit,
+    likelihoods.laplace_misfit,
+    likelihoods.mixture_misfit,
+    likelihoods.positive_error_misfit,
+    likelihoods.pathloss_misfit,
+    likelihoods.gamma_reading_misfit,
+    likelihoods.nakagami_reading_misfit,
+)
+NORMAL, VON_MISES, STUDENT, LAPLACE, MIXTURE, POSITIVE_ERROR, PATHLOSS, GAMMA_READING, NAKAGAMI_READING = (
+    range(9)
+)
+OWN = -1
+
+DEVICE = np.dtype(
+    [
+        ("position", "f8", 3),
+        ("axes", "f8", (3, 3)),
+        ("aim", "f8", 3),
+        ("cosine", "f8"),
+        ("turned", "?"),
+        ("on", "?"),
+    ],
+    align=True,
+)
+GROUP = np.dtype(
+    [
+        ("kind", "i8"),
+        ("noise", "i8"),
+        ("parameters", "f8", 1 + 3 * MAX_COMPONENTS),
+        ("intensity", "f8"),  # λ, or NaN where it depends on the value
+        ("repeats", "f8"),
+        ("gain", "f8"),
+        ("max_range", "f8"),
+        ("on_body", "?"),
+        ("is_angle", "?"),
+    ],
+    align=True,
+)
+
+
+def device_table(layout: Layout) -> Any:
+    table = np.zeros(len(layout), DEVICE)
+    table["position"], table["axes"] = layout._xyz, layout.rotations
+    table["aim"], table["cosine"] = cones(layout)
+    table["turned"] = (layout.rotations != np.eye(3)).any(axis=(1, 2))
+    table["on"] = True
+    return table
+
+
+def devices_of(scenario: Scenario) -> Any:
+    """The anchors, then the tags."""
+    return np.concatenate([device_table(scenario.anchors), device_table(scenario.tags)], dtype=DEVICE)
+
+
+def group_table(scenario: Scenario) -> Any:
+    table = np.zeros(len(scenario.measurements), GROUP)
+    for row, group in zip(table, scenario.measurements, strict=True):
+        noise = group._white_noise
+        # A subclass may have changed the model, so only the built-in classes themselves are compiled.
+        trusted = type(noise).__module__.startswith("posebound.")
+        formulas = noise._formulas if trusted else None
+        row["kind"] = TYPES.index(group._row_type) if group._row_type in TYPES else OWN
+        row["noise"] = MISFITS.index(formulas.misfit) if formulas else OWN
+        if formulas:
+            row["parameters"][: len(formulas.parameters)] = formulas.parameters
+        row["intensity"] = (trusted and noise._constant_information) or np.nan
+        row["repeats"], row["gain"], row["max_range"] = group.repeats, group._gain, group.max_range or np.inf
+        row["on_body"], row["is_angle"] = group.measured_at == "body", group.type.quantity == "angle"
+    return table
