@@ -74,7 +74,7 @@ def test_names_stay_as_typed(read, name, text):
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("a.csv", "name,x,y,z,roll,yaw_deg,position_sigma [cm]\nA,0,0,1,0.1,90,2\nB,1,0,1,,,\n"),
+        ("a.csv", "name,x,y,z,roll_rad,yaw_deg,position_sigma [cm]\nA,0,0,1,0.1,90,2\nB,1,0,1,,,\n"),
         ("a.yaml", "A: {x: 0, y: 0, z: 1, roll: 0.1, yaw_deg: 90, position_sigma: 2 cm}\nB: [1, 0, 1]\n"),
     ],
 )
@@ -134,3 +134,16 @@ def test_yaml_does_not_load_polars(tmp_path):
     )
     result = subprocess.run([sys.executable, "-c", code, tmp_path / "a.yaml"], capture_output=True, text=True)
     assert result.stdout.strip() == "False", result.stderr
+
+
+def test_field_of_view_in_a_table(read):
+    layout = read("a.csv", "name,x,y,sigma,fov_deg,yaw_deg\nA,0,0,0.1,90,30\nB,1,0,,,\n")
+    np.testing.assert_allclose(np.degrees(layout.field_of_view), [90, 360])
+    np.testing.assert_allclose(np.degrees(as_rpy(layout.rotations)[:, 2]), [30, 0])
+    with pytest.raises(PoseboundError, match=r"a\.csv:2: .*field_of_view_deg"):
+        read("a.csv", "name,x,y,fov\nA,0,0,90\n")
+
+
+def test_a_heading_is_not_taken_for_yaw(read):
+    with pytest.raises(PoseboundError, match="name it yaw"):
+        read("a.csv", "name,x,y,heading_deg\nA,0,0,90\n")

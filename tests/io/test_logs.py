@@ -175,3 +175,37 @@ def test_bearings():
     log = read_log(path, setup, options=TableOptions(columns=["links"], angle_unit="deg"))
     np.testing.assert_allclose(log.readings, np.radians(np.loadtxt(path, delimiter=",")))
     assert not log.timed
+
+
+def test_an_empty_cell_between_tabs_keeps_its_place(read):
+    log = read("0.5\t\t2.5\n1.5\t3.5\t\n", window=2, columns="time,links")
+    assert log.readings.tolist() == [[3.5, 2.5]]
+
+
+def test_numbered_anchors_do_not_pass_as_readings(read):
+    with pytest.raises(PoseboundError, match=r"anchors' names.*--columns"):
+        read("0,1,2.5\n0,2,2.6\n1,1,2.5\n1,2,2.6\n", scenario("12"))
+
+
+def test_a_wide_table_with_one_reading_a_row_is_gathered(read):
+    text = "time,A1,A2\n0,1,\n0.05,,2\n0.1,3,\n0.15,,4\n"
+    with pytest.raises(PoseboundError, match=r"--window 0\.1 "):
+        read(text)
+    log = read(text, window=0.1)
+    assert (log.readings.tolist(), log.notes) == ([[1, 2], [3, 4]], {})
+    assert noted(read("time,A1,A2\n0,1,2\n0.01,3,4\n", window=0.1), "window not used") == 1
+
+
+def test_readings_without_a_row_are_counted(read):
+    log = read("time,anchor,value\n0,a,1\n0,b,1\n1,a,1\n", scenario("abc"))
+    assert [noted(log, words) for words in ("absent from their epoch", "without a reading: c-T1")] == [1, 1]
+
+
+def test_a_nameless_first_column_is_noted(read):
+    assert noted(read(",A1,A2\n0.5,1,2\n"), "without a name") == 1
+
+
+def test_a_unit_on_some_columns_is_not_enough(read):
+    with pytest.raises(PoseboundError, match=r"'A2' has none.*--length-unit"):
+        read("time,A1_mm,A2\n0,1000,2000\n")
+    assert read("time,A1_mm,A2\n0,1000,2\n", length_unit="m").readings.tolist() == [[1, 2]]

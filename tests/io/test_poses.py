@@ -98,6 +98,8 @@ def test_an_unwrapped_heading_is_radians_unless_too_fast(read):
         ("time,x,y,z,qx,qy,qz\n0,1,2,3,0,0,0\n", 1, "needs the columns"),
         ("0 1 2 3 0 0 0 1\n1 1 2 3 0 0 2 1\n", 2, "length 2.236"),
         ("time,x,y,z,yaw\n0,1,2,3,1\n1,1,2,3,90\n", 3, "--truth-angle-unit"),
+        ("time,x_mm,y,z\n0,1,2,3\n", 1, "'y' has none.*--truth-length-unit"),
+        ("time,x,y,z,roll,pitch,yaw_deg\n0,1,2,3,1,2,90\n", 1, "'roll' has none.*--truth-angle-unit"),
         ("time,x,x,y,z\n0,1,2,3,4\n", 1, "could each be x"),
     ],
 )

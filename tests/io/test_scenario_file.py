@@ -170,3 +170,31 @@ def test_published_schema_is_current_and_accepts_every_example():
         jsonschema.validate(YAML(typ="safe").load(path), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(YAML(typ="safe").load(GOOD.replace("sigma", "sigam")), schema)
+
+
+def test_names_in_another_code_page_are_refused_but_comments_are_not(load, tmp_path):
+    for text, encoding in ((GOOD.replace("Tür", "Дверь"), "cp1251"), (GOOD, "gbk")):
+        with pytest.raises(pb.PoseboundError, match=r"s\.yaml:5: .*save it as UTF-8"):
+            load(text, encoding)
+    assert load(GOOD.replace("Tür", "A4") + "# Дверь\n", "cp1251").anchors.names[3] == "A4"
+    (tmp_path / "s.yaml").write_bytes(GOOD.encode() + b"# 45\xb0\n")
+    assert pb.load(tmp_path / "s.yaml").anchors.names[3] == "Tür"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"```yaml\n{GOOD}```\n", "remove the lines"),
+        (GOOD.replace("type: ", "type:\xa0"), "no-break space"),
+        ('// room\n{"anchors": {}}', "not //"),
+    ],
+)
+def test_faults_of_pasted_text_are_named(load, text, words):
+    with pytest.raises(pb.PoseboundError, match=words):
+        load(text)
+
+
+def test_unnamed_points_of_a_tags_file_are_tags(load, tmp_path):
+    (tmp_path / "tags.csv").write_text("x,y,z\n0.3,0,0\n0,0.3,0\n")
+    text = GOOD[: GOOD.index("tags:")] + "tags_file: tags.csv\n" + GOOD[GOOD.index("pose:") :]
+    assert load(text).tags.names == ("T1", "T2")

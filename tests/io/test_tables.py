@@ -144,3 +144,54 @@ def test_written_text_stays_text(tmp_path):
     with open(tmp_path / "out.csv", newline="") as stream:
         rows = list(csv.reader(stream))
     assert rows == [["'=name", "n", "m"], ["'=1+1", "-1.5", "-1"], ["'-a,b", "", ""], ["'\rc", "inf", "0.1"]]
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [("date time x y\n", {}), ("# date time x y\n", {}), ("", {"columns": "date,time,x,y"})],
+)
+def test_date_and_time_between_spaces(read, header, options):
+    poses = read(header + "2024-02-01 12:00:00 1 2\n", **options)
+    assert (poses.times.tolist(), poses.positions.tolist()) == ([NOON], [[1, 2]])
+
+
+def test_a_month_name_does_not_make_spaces_the_separator(read):
+    assert read("time,status,x,y\n1 Feb 2024 12:00:00,ok,,1\n").times.tolist() == [NOON]
+
+
+def test_a_short_row_between_spaces_is_not_read_from_the_left(read):
+    poses = read("time x y z\n0 1 2 9\n1   2 9\n2 3 4 9\n")
+    assert poses.positions.tolist() == [[1, 2], [3, 4]]
+    assert any("line 3" in reason and "fewer values" in reason for reason in poses.notes)
+    assert len(read("time x y remark\n0 1 2 start\n1 3 4\n")) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,x,y,z\n0,1,2,9\n1,2,9\n2,3,4,9\n", "fewer cells"),
+        (timed("13/02/24 10:00"), "two-digit year"),
+        (timed(45323.5, 45323.6), "count of days"),
+    ],
+)
+def test_what_is_assumed_is_noted(read, content, words):
+    assert any(words in reason for reason in read(content).notes)
+
+
+def test_points_in_millimetres_may_stand_between_thousands(read):
+    text = "time;x_mm;y_mm\n0;6.500;200\n"
+    with pytest.raises(PoseboundError, match=r"'6\.500'.*--decimal"):
+        read(text)
+    assert read(text, decimal=",").positions.tolist() == [[6.5, 0.2]]
+    assert read(text.replace("_mm", "")).positions.tolist() == [[6.5, 200]]
+    np.testing.assert_allclose(read(text.replace("200", "0.5")).positions, [[0.0065, 0.0005]])
+
+
+def test_a_sheet_of_prose_needs_no_choice(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["Surveyed in hall 2"])
+    points = book.create_sheet("Points")
+    for row in (["id", "x", "y"], ["A", 1, 2]):
+        points.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert read_layout(tmp_path / "book.xlsx").positions.tolist() == [[1, 2]]

@@ -30,6 +30,7 @@ _ROLES = Roles(
         "height": "height|h|höhe|altitude|alt",
         **ORIENTATION_ROLES,
         "position_sigma": "(position|pos)?sigma",
+        "field_of_view": "fieldofview|fov",
         "layout": "layout|constellation",
         "is_anchor": "isanchor",
         "kind": "type|role|kind",
@@ -50,12 +51,16 @@ def table_layout(path: FilePath, key: str | None, options: TableOptions, prefix:
         axes = [found[axis] for axis in "xyz" if axis in found]
         _refuse_overlooked_z(table, found)
         turn = OrientationColumns(table, found)
+        if "yaw" in turn.roles and plain(found["yaw"].name) == "heading":
+            raise table.error("a heading may count from north; name it yaw if it is anticlockwise from x")
+        cone = [found["field_of_view"]] if "field_of_view" in found else []
         sigma = [found["position_sigma"]] if "position_sigma" in found else []
-        numeric = [*axes, *sigma, *turn.columns]
+        numeric = [*axes, *sigma, *cone, *turn.columns]
         values, lines, texts = _read(table, numeric)
     rows = _chosen_rows(found, texts, len(lines), key)
     values, lines = values[rows], lines[rows]
     optional = values[:, len(axes) :]
+    cones = _cones(table, cone[0], optional[:, len(sigma)], lines) if cone else 2 * np.pi
     if turn.is_quaternion:
         optional[np.isnan(optional[:, -4:]).all(axis=1), -4:] = (0, 0, 0, 1)
     optional[np.isnan(optional)] = 0.0
@@ -70,7 +75,20 @@ def table_layout(path: FilePath, key: str | None, options: TableOptions, prefix:
         _checked_names(table, names, lines) if names else (f"{prefix}{n + 1}" for n in range(len(rows))),
         rotations=turn.matrices(values[:, -len(turn.columns) :], lines) if turn.columns else None,
         position_sigma=optional[:, 0] * _sigma_size(table, sigma[0], sizes[0]) if sigma else 0.0,
+        field_of_view=cones,
     )
+
+
+def _cones(table: Table, column: Column, values: Floats, lines: Ints) -> Floats:
+    """Fields of view in radians; an empty cell sees all round."""
+    cones = np.where(np.isnan(values), 2 * np.pi, values * (table.unit_size(column.unit, "angle") or 1.0))
+    for row in np.flatnonzero((cones <= 0) | (cones > 2 * np.pi + 1e-9))[:1]:
+        raise table.source.error(
+            f"the field of view {values[row]:g} is not above 0 and within a full turn; "
+            "for degrees, name the column field_of_view_deg",
+            int(lines[row]),
+        )
+    return cones
 
 
 def _read(table: Table, numeric: list[Column]) -> tuple[Floats, Ints, dict[int, list[str]]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from posebound.errors import listed
 from posebound.io.log_links import LinkIndex
 from posebound.io.log_values import Growing
 from posebound.io.table_source import Source
@@ -13,7 +14,7 @@ from posebound.model.arrays import Floats, Ints
 
 CHUNK = 2**18
 MAX_CELLS = 2**27
-_MAX_LONE_SHARE = 0.9
+MAX_LONE_SHARE = 0.9
 
 
 def gather(
@@ -50,6 +51,10 @@ def gather(
         order = np.argsort(middle, kind="stable")
         epoch_times.add(middle[order])
         readings.add(block[order])
+    hint = "" if window else f"; see {source.options._flag('window')}"
+    source.note(f"missing readings (absent from their epoch{hint})", count * round_size - len(times))
+    unheard = np.flatnonzero(~heard).tolist()
+    source.note(f"links without a reading: {listed(map(index.name, unheard))}", len(unheard))
     return epoch_times.take(), readings.take().reshape(-1, width)
 
 
@@ -107,7 +112,7 @@ def _window_ends(times: Floats, links: Ints, repeats: Ints, window: float, round
 
 def _refuse_lone_readings(source: Source, times: Floats, links: Ints, link_count: int) -> None:
     sizes = np.diff(np.flatnonzero(np.diff(times, prepend=-np.inf, append=np.inf)))
-    if link_count == 1 or np.mean(sizes == 1) < _MAX_LONE_SHARE or (links == links[0]).all():
+    if link_count == 1 or np.mean(sizes == 1) < MAX_LONE_SHARE or (links == links[0]).all():
         return
     order = np.argsort(links, kind="stable")
     rounds = np.diff(times[order])[np.diff(links[order]) == 0]

@@ -15,6 +15,7 @@ from posebound.model.arrays import LARGEST, Bools, Floats, Ints
 
 # A few wild angles are outliers; more than this share is another unit.
 _MAX_WILD_SHARE = 0.02
+EMPTY_NOTE = "missing readings (empty, NaN or infinite)"
 
 
 class Growing:
@@ -53,7 +54,7 @@ class ValueCleaner:
         """The other arguments broadcast to the shape of ``values``."""
         absent = ~(np.abs(values) <= LARGEST)
         impossible = self._positive[links] & (values <= 0) & ~absent
-        self.table.source.note("missing readings (empty, NaN or infinite)", int((absent & ~unreadable).sum()))
+        self.table.source.note(EMPTY_NOTE, int((absent & ~unreadable).sum()))
         self.table.source.note("missing readings (a range of 0 or less)", int(impossible.sum()))
         values = np.where(absent | impossible, np.nan, values)
         bare = self._is_angle[links] & np.isnan(sizes) & ~absent

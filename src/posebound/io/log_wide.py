@@ -10,17 +10,19 @@ import numpy as np
 
 from posebound.errors import listed, shown, unknown
 from posebound.io.headers import TIME_ROLES, Column, Roles, split_unit
-from posebound.io.log_epochs import MAX_CELLS
+from posebound.io.log_epochs import MAX_CELLS, MAX_LONE_SHARE, gather
 from posebound.io.log_links import LinkIndex
-from posebound.io.log_values import Growing, ValueCleaner
+from posebound.io.log_values import EMPTY_NOTE, Growing, ValueCleaner
 from posebound.io.table import Table
 from posebound.io.table_dates import is_date
 from posebound.io.table_shape import is_number
 from posebound.io.table_times import Clock
+from posebound.model.arrays import Floats
 from posebound.model.trajectory import Log
 
 ROLES = Roles(TIME_ROLES)
 LINKS = "links"
+_EARLY_NOTE = "rows that end early, where values may have moved left"
 
 
 def is_links(header: str) -> bool:
@@ -46,6 +48,11 @@ def assumed_columns(table: Table, index: LinkIndex) -> list[str]:
     rising = rising and (steps.any() or not len(steps))
     # A reading may rise too, but not in even steps, nor from Unix time.
     like_a_clock = rising and (numbers[0] > 1e8 or (len(steps) > 3 and np.ptp(steps) < 1e-6 * steps.mean()))
+    if _has_anchor_column(table, index):
+        raise table.error(
+            "has no header, and one column holds the anchors' names; name the columns, as in "
+            + table.options._example("columns", "time,tag,anchor,value")
+        )
     if shape.filled == width + 1 and (dated or rising):
         headers = ["time", LINKS]
     elif shape.filled == width and not (dated or like_a_clock or (rising and shape.cells > width)):
@@ -64,6 +71,17 @@ def assumed_columns(table: Table, index: LinkIndex) -> list[str]:
     return expanded(table, index, headers)
 
 
+def _has_anchor_column(table: Table, index: LinkIndex) -> bool:
+    """Anchors named by numbers would pass as readings."""
+    names = set(index.anchors.names)
+    for place in range(table.shape.filled):
+        cells = [cell for row in table.shape.rows for cell in row[place : place + 1]]
+        known = [cell for cell in cells if cell in names]
+        if 2 * len(known) > len(cells) and 1 < len(set(known)) < len(known):
+            return True
+    return False
+
+
 def _rough_number(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
@@ -71,17 +89,24 @@ def _rough_number(cell: str) -> float:
         return np.nan
 
 
-def read_wide(table: Table, index: LinkIndex) -> Log:
+def read_wide(table: Table, index: LinkIndex, window: float | None) -> Log:
     places, columns = _link_columns(table, index)
     taken = {column.index for column in columns}
     table.columns = [column for column in table.columns if column.index not in taken]
     clock, cleaner = Clock(table, table.find(ROLES)), ValueCleaner(table, index)
     others = [column.header for column in table.columns if column.header and not ROLES.of(column.name)]
     table.source.note(f"columns that name no link, ignored: {listed(map(shown, others))}", len(others))
+    if clock.column is None and any(not (column.index or column.header) for column in table.columns):
+        table.source.note("first column without a name, ignored; if it is the time, name it so")
     width, links = len(index.link_of_column), index.link_of_column[places]
     unheard = np.setdiff1d(np.arange(len(index)), links)
-    table.source.note(f"links without a column: {listed(map(index.name, unheard))}", len(unheard))
+    no_column = f"links without a column: {listed(map(index.name, unheard))}"
+    table.source.note(no_column, len(unheard))
     sizes = np.array([cleaner.size(link, column.unit) for link, column in zip(links, columns, strict=True)])
+    kinds = [index.types[group].quantity for group in index.group[links]]
+    for quantity in ("length", "angle"):
+        alike = [column for column, kind in zip(columns, kinds, strict=True) if kind == quantity]
+        table.refuse_mixed_units(alike, quantity)
     all_times, all_readings = Growing(float), Growing(float)
     for batch in table.batches():
         times = clock.read(batch)
@@ -94,9 +119,7 @@ def read_wide(table: Table, index: LinkIndex) -> Log:
             )
         values, bad = table.numbers(batch, columns)
         table.reject_cells(batch, columns, bad)
-        table.source.note(
-            "rows that end early, where values may have moved left", batch.text(columns[-1]).null_count()
-        )
+        table.source.note(_EARLY_NOTE, batch.text(columns[-1]).null_count())
         readings = np.full((len(batch), width), np.nan)
         readings[:, places] = cleaner.clean(values, bad, links, sizes, batch.lines[:, None])
         all_times.add(times)
@@ -111,7 +134,26 @@ def read_wide(table: Table, index: LinkIndex) -> Log:
     elif (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
         times, readings = times[order], readings[order]
+    if clock.timed and _are_parts_of_epochs(readings, window):
+        # These cells are empty by design, and gathering counts what is really missing.
+        for note in (_EARLY_NOTE, EMPTY_NOTE, no_column):
+            del table.source.notes[note]
+        rows, cells = np.nonzero(~np.isnan(readings))
+        times, readings = gather(
+            table.source, index, times[rows], index.link_of_column[cells], readings[rows, cells], window
+        )
+    else:
+        table.source.note("window not used, since each row of this table is an epoch", window is not None)
     return Log(times, readings, clock.timed, dict(table.source.notes))
+
+
+def _are_parts_of_epochs(readings: Floats, window: float | None) -> bool:
+    """Whether rows hold one reading each or, given a window, at most half of them."""
+    present = ~np.isnan(readings)
+    counts, heard = present.sum(axis=1), int(present.any(axis=0).sum())
+    if heard < 2:
+        return False
+    return bool(np.mean(counts == 1) >= MAX_LONE_SHARE if window is None else 2 * np.median(counts) <= heard)
 
 
 def _link_columns(table: Table, index: LinkIndex) -> tuple[list[int], list[Column]]:

@@ -54,8 +54,7 @@ def read_log(
             table.name_columns(log_wide.assumed_columns(table, index))
         if any(log_long.ROLES.of(column.name) == "anchor" for column in table.columns):
             return log_long.read_long(table, index, table.find(log_long.ROLES), window)
-        table.source.note("window not used, since each row of this table is an epoch", window is not None)
-        return log_wide.read_wide(table, index)
+        return log_wide.read_wide(table, index, window)
 
 
 def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:

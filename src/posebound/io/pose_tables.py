@@ -47,6 +47,7 @@ def table_trajectory(path: FilePath, dimension: int, options: TableOptions | Non
             raise table.error("has no column z, but the scenario is three-dimensional; add the column")
         axes = [found[axis] for axis in "xyz"[:dimension]]
         sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
+        table.refuse_mixed_units(axes, "length")
         turn, spread = OrientationColumns(table, found), _covariance_columns(table, found, dimension)
         _check_columns(table, found, turn, dimension)
         clock = Clock(table, found)

@@ -131,7 +131,7 @@ def _layout(
         raise PoseboundError(f"stands in for '{key}'; keep one of the two", (f"{key}_file",))
     if file is not None:
         with within(f"{key}_file"):
-            return _layout_file(file, _beside(folder, file))
+            return _layout_file(file, _beside(folder, file), key[0].upper())
     if not inline:
         raise PoseboundError(f"needs '{key}' with at least one point, or '{key}_file'")
     with within(key):
@@ -149,7 +149,7 @@ def _layout(
         )
 
 
-def _layout_file(file: schema.LayoutFileSpec, path: Path) -> Layout:
+def _layout_file(file: schema.LayoutFileSpec, path: Path, prefix: str) -> Layout:
     from posebound.io.layouts import read_layout
     from posebound.io.table_options import TableOptions
 
@@ -158,7 +158,7 @@ def _layout_file(file: schema.LayoutFileSpec, path: Path) -> Layout:
     options = TableOptions(
         columns=file.columns, encoding=file.encoding, decimal=file.decimal, sheet=file.sheet, flag_prefix=""
     )
-    layout = read_layout(path, key=file.key, unit=file.unit, options=options)
+    layout = read_layout(path, key=file.key, unit=file.unit, options=options, prefix=prefix)
     if file.position_sigma is None:
         return layout
     return layout.replace(position_sigma=[_survey_sigma(file, layout.dimension)])

@@ -69,7 +69,7 @@ class Table:
         self.rows = 0
         self._width = 0
         self._blocks = itertools.chain([head.split("\n", self.shape.start)[-1]], blocks)
-        self._numbers = NumberReader(source, self.shape.rows)
+        self._numbers = NumberReader(source, self.shape)
         self._strict = strict
         self._faults = 0
         self._first_fault: tuple[int, str] | None = None
@@ -95,6 +95,7 @@ class Table:
         headers = headers or self.options.columns
         if headers is None:
             return
+        headers = table_shape.without_date_column(headers, self.shape.separator, self.shape.rows[0])
         if not self.shape.filled <= len(headers) <= max(self.shape.cells, self.shape.filled):
             raise self.error(
                 f"{self.options._flag('columns')} stands for {len(headers)} columns, but the rows have "
@@ -145,6 +146,16 @@ class Table:
                 )
         return None
 
+    def refuse_mixed_units(self, columns: Sequence[Column], quantity: Quantity) -> None:
+        """Beside ``x_mm``, a bare ``y`` is hardly in metres."""
+        bare = [column for column in columns if not column.unit]
+        other = [column for column in columns if column.unit and self.unit_size(column.unit, quantity) != 1]
+        if bare and other and not getattr(self.options, f"{quantity}_unit"):
+            raise self.error(
+                f"the column {shown(other[0].header)} has a unit, but {shown(bare[0].header)} has none; "
+                + self.unit_remedy(quantity)
+            )
+
     def unit_remedy(self, quantity: Quantity) -> str:
         unit, header = ("deg", "yaw_deg") if quantity == "angle" else ("mm", "x_mm")
         in_header = f"put the unit in the column's name, as in {header}"
@@ -154,7 +165,7 @@ class Table:
 
     def numbers(self, batch: Batch, columns: Sequence[Column]) -> tuple[Floats, Bools]:
         """The columns' values (rows, columns), NaN where missing, and which cells are no numbers at all."""
-        parsed = [self._numbers.read(batch.text(column), batch.lines) for column in columns]
+        parsed = [self._numbers.read(batch.text(column), batch.lines, column.unit) for column in columns]
         return np.column_stack([part[0] for part in parsed]), np.column_stack([part[1] for part in parsed])
 
     def reject_cells(self, batch: Batch, columns: Sequence[Column], bad: Bools, kind: str = "number") -> None:
@@ -218,11 +229,22 @@ class Table:
         if surplus.null_count() < len(surplus):
             keep = self._harmless(surplus, separator, lines)
             parts, lines = parts.filter(keep), lines[keep]
+        if parts.to_series(self._width - 1).has_nulls() and not self.shape.holds_words(self._width - 1):
+            keep = self._in_place(parts.to_series(self._width - 1).is_null().to_numpy(), lines)
+            parts, lines = parts.filter(keep), lines[keep]
         cells = pl.nth(range(self._width))
         if not text.isascii() or " " in text or "\t" in text:
             cells = cells.str.strip_chars()
         parts = parts.select(cells)
         return Batch(parts.select(pl.when(pl.all() != "").then(pl.all())).get_columns(), lines)
+
+    def _in_place(self, short: Bools, lines: Ints) -> Bools:
+        """Which rows to keep, of which some lack cells. Between spaces, any cell may be the absent one."""
+        if self.shape.separator == SPACE:
+            self.reject(lines[short], f"the row has fewer values than the {self._width} columns")
+            return ~short
+        self.source.note("rows with fewer cells than columns, read from the left", int(short.sum()))
+        return np.ones_like(short)
 
     def _harmless(self, surplus: pl.Series, separator: str, lines: Ints) -> Bools:
         """Which rows hold nothing past the last column. In the others, values may have moved."""

@@ -87,7 +87,9 @@ class DateReader:
         numbers = [int(word) for word in words if word.isdigit()]
         year_first = len(words[0]) == 4 and words[0].isdigit()
         year = numbers.pop(0 if year_first else -1)
-        year += 2000 if year < 100 else 0
+        if year < 100:
+            self.source.note("dates with a two-digit year, read as the last of the three parts")
+            year += 2000
         if len(numbers) == 1:
             name = next(word for word in words if not word.isdigit())
             month = next((n + 1 for n, full in enumerate(_MONTHS) if full.startswith(name)), 0)

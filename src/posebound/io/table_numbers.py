@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from posebound.errors import shown
-from posebound.io.table_shape import SHEET_ERROR
+from posebound.io.table_shape import SHEET_ERROR, Shape
 from posebound.io.table_source import Source
 from posebound.model.arrays import Bools, Floats, Ints
+from posebound.model.units import find_unit
 
 _MISSING = rf"(?i)^(n/?a|n\.a\.|<na>|-?nan(\(ind\))?|null|none|nil|[-–—?]+|)$|{SHEET_ERROR}"
 _SPACED_THOUSANDS = r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"
@@ -37,13 +38,17 @@ def _tidied(text: pl.Series) -> pl.Series:
 class NumberReader:
     """Reads the numbers of one table, and remembers which decimal marks it has seen there."""
 
-    def __init__(self, source: Source, first_rows: list[list[str]]) -> None:
+    def __init__(self, source: Source, shape: Shape) -> None:
         self.source = source
-        sample = _tidied(pl.Series([cell for row in first_rows for cell in row], dtype=pl.String))
+        sample = _tidied(pl.Series([cell for row in shape.rows for cell in row], dtype=pl.String))
         self.seen = {mark for mark in ".," if _shows_decimal(sample, mark)}
+        # Spreadsheets that write 6.500 for 6500 do not separate with commas.
+        self._points_may_group = shape.separator in ";\t" and not source.is_workbook
 
-    def read(self, text: pl.Series, lines: Ints) -> tuple[Floats, Bools]:
+    def read(self, text: pl.Series, lines: Ints, unit: str | None) -> tuple[Floats, Bools]:
         """The values, NaN where missing or unreadable, and which are unreadable."""
+        if self._points_may_group and not self.source.options.decimal:
+            self._check_points(text, lines, unit)
         values = text.cast(pl.Float64, strict=False)
         commas = self.source.options.decimal == "," or "," in self.seen
         if values.null_count() == text.null_count() and not commas:
@@ -51,6 +56,13 @@ class NumberReader:
         values = self._with_points(_tidied(text), lines).cast(pl.Float64, strict=False)
         unreadable = values.is_null() & ~text.str.contains(_MISSING).fill_null(True)
         return values.to_numpy(), unreadable.to_numpy()
+
+    def _check_points(self, text: pl.Series, lines: Ints, unit: str | None) -> None:
+        """6.500 is plausible as metres, but as millimetres it needs a cell that shows the decimal mark."""
+        unit = unit or self.source.options.length_unit
+        quantity, size = (find_unit(unit) if unit else None) or (None, 1.0)
+        if size < 1 and quantity != "angle" and "." not in self.seen and not _shows_decimal(text, "."):
+            self._refuse_doubt(text, ".", lines)
 
     def _with_points(self, text: pl.Series, lines: Ints) -> pl.Series:
         stated = self.source.options.decimal

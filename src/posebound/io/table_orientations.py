@@ -58,6 +58,7 @@ class OrientationColumns:
                     int(lines[off[0]]),
                 )
             return from_quaternions(values)
+        self.table.refuse_mixed_units(self.columns, "angle")
         angles = np.zeros((len(values), 3))
         for role, column, part in zip(self.roles, self.columns, values.T, strict=True):
             size = self.table.unit_size(column.unit, "angle")

@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from posebound.io.headers import split_unit
+from posebound.io.headers import TIME_ROLES, Roles, split_unit
 from posebound.io.table_source import Source
 from posebound.model.units import find_unit
 
@@ -23,6 +23,9 @@ DATE_THEN_TIME = r"(\d+[-/.]\d+[-/.]\d+) +(\d+:)"
 
 _NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,\xa0\u202f']\d{3})+|\d*)[.,]?\d+\.?([eE][-+]?\d+)?")
 _MOMENT = re.compile(r"(\d+[-/. ]\w+[-/. ]\d+|\d+:\d\d|\d{8}T)[\w :.,+-]*")
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SPELT_DATE = re.compile(rf"\b(\d\d?\.? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}\b")
+_TIMES = Roles(TIME_ROLES)
 _MAX_CELL_LINES = 8
 
 # How many columns a row would name that the reader knows, were it the header.
@@ -49,6 +52,20 @@ class Shape:
         """How many columns hold values. A stray row that is longer than the others does not count."""
         lengths = sorted(map(_filled, self.rows))
         return lengths[-1 - len(lengths) // 20]
+
+    def holds_words(self, index: int) -> bool:
+        """Whether a column is mostly text, such as a remark."""
+        cells = [cell for row in self.rows for cell in row[index : index + 1] if cell]
+        return 2 * sum(_is_value(cell) or cell.casefold() == "nan" for cell in cells) < len(cells)
+
+
+def without_date_column(headers: Sequence[str], separator: str, row: list[str]) -> list[str]:
+    """Where spaces separate, a date and its time are one cell, so the names ``date time`` become one."""
+    roles = [_TIMES.of(split_unit(header)[0]) for header in headers]
+    for index, cell in enumerate(row if separator == SPACE else ()):
+        if roles[index : index + 2] == ["date", "time"] and re.search(r"\dT\d+:", cell):
+            return [*headers[:index], *headers[index + 1 :]]
+    return list(headers)
 
 
 def is_number(cell: str) -> bool:
@@ -106,6 +123,8 @@ def _separator(source: Source, lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([,;|\t])"?', lines[0].strip(" ")):
         return declared[1]
     sample = [line[:2000] for line in lines if line.strip() and not _is_comment(line.lstrip())][:60]
+    # The day and the year of 1 Feb 2024 are no numbers that spaces set apart.
+    sample = [_SPELT_DATE.sub("2000-01-01", line) for line in sample]
     tables = {mark: [cells for _, _, cells in _records(sample, mark)] for mark in "\t;|, "}
 
     def merit(mark: str) -> tuple[int, int]:
@@ -120,7 +139,8 @@ def _separator(source: Source, lines: list[str]) -> str:
     if best == "\t" and not source.is_workbook:
         # Columns lined up with one tab here and two there.
         widths = {mark: {_filled(row) for row in tables[mark]} for mark in "\t "}
-        if len(widths["\t"]) > 1 and len(widths[SPACE]) == 1:
+        ragged = len({len(row) for row in tables["\t"]}) > 1
+        if ragged and len(widths["\t"]) > 1 and len(widths[SPACE]) == 1:
             return SPACE
     return best
 
@@ -160,7 +180,7 @@ def find_shape(source: Source, lines: list[str], score: HeaderScore) -> Shape:
         header, top = _commented_header(lines[:start], separator, rows, score)
         source.note("lines of text above the table, skipped", 0 if header else first)
     else:
-        header, top = records[at][2], records[at][0]
+        header, top = without_date_column(records[at][2], separator, rows[0]), records[at][0]
     return Shape(separator, header, top + 1 if header else None, units, "\n".join(lines[:top]), start, rows)
 
 
@@ -185,7 +205,7 @@ def _commented_header(
             continue
         text = re.sub(r"^\s*[#%/]+ *(\w[\w ]*: +)?", "", above[index])
         for line, mark in ((text, separator), (text, ","), (text, SPACE), (above[index], separator)):
-            cells = split_record([line], 0, mark)[0]
+            cells = without_date_column(split_record([line], 0, mark)[0], separator, rows[0])
             if len(cells) in widths and score(cells) >= 2:
                 return cells, index
     return None, len(above)

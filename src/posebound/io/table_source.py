@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from posebound.errors import PoseboundError, listed, shown, unknown
 from posebound.io.table_options import TableOptions
-from posebound.io.text import FilePath, file_errors, marked_encoding
+from posebound.io.text import FilePath, file_errors, is_western, marked_encoding
 
 BLOCK_BYTES = 2**21
 MAX_LINE_CHARACTERS = 2**24
@@ -20,8 +20,6 @@ MAX_WORKBOOK_BYTES = 64 * 2**20
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
-# Western text has its accents one or two at a time. Longer runs, or UTF-8 pairs, are another encoding.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]")
 
 
 @dataclass
@@ -90,7 +88,7 @@ def _decoded(source: Source, data: bytes, stream: BinaryIO) -> Iterator[str]:
             text = decoder.decode(data, final=not following and not stated)
         except UnicodeError as error:
             line = lines + data.count(b"\n", 0, getattr(error, "start", 0))
-            if stated or not all_ascii or _NOT_WESTERN.search(data):
+            if stated or not all_ascii or not is_western(data):
                 raise source.error(
                     f"this line is not {encoding} text; save the file as UTF-8, or name its code page, "
                     f"as in {source.options._example('encoding', 'cp1251')}",
@@ -117,6 +115,11 @@ def _sheet_text(source: Source, data: bytes) -> str:
     try:
         book = fastexcel.read_excel(data)
         filled = [name for name in book.sheet_names if book.load_sheet(name, header_row=None).height]
+        if len(filled) > 1 and source.options.sheet is None:
+            sheets = {name: book.load_sheet(name, header_row=None, dtypes="float") for name in filled}
+            tables = [name for name in filled if any(cells.count() for cells in sheets[name].to_polars())]
+            source.note("sheets without numbers, skipped", len(filled) - len(tables or filled))
+            filled = tables or filled
         name = _chosen_sheet(source, book.sheet_names, filled)
         texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
         numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()

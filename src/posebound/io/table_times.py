@@ -100,6 +100,8 @@ class Clock:
             raise self._doubt("seconds or a finer unit")
         if _SPREADSHEET_DAYS[0] <= middle <= _SPREADSHEET_DAYS[1] and 0 < step < 1e-4:
             raise self._doubt("seconds or a spreadsheet's count of days, which must be saved as dates")
+        if _SPREADSHEET_DAYS[0] <= times.min() and times.max() <= _SPREADSHEET_DAYS[1]:
+            self.table.source.note("time column read as seconds, not as a spreadsheet's count of days")
         self.table.source.note("time column of whole numbers, read as seconds", whole and step >= 10)
         return 1.0
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from posebound.errors import PoseboundError, shown
@@ -20,6 +21,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text has its accents one or two at a time. Longer runs, or pairs of signs, are another encoding.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\xa1-\xbf]{2}|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]"
+)
+_COMMENT = re.compile(rb"(?<!\S)#[^\r\n]*")
 
 
 @contextmanager
@@ -46,6 +52,28 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def is_western(data: bytes) -> bool:
+    """Whether bytes that are not UTF-8 look like Windows-1252."""
+    return not _NOT_WESTERN.search(data)
+
+
+def _unmarked_text(path: FilePath, data: bytes) -> str:
+    """UTF-8, else Windows-1252. Comments may be in any code page, but names must come out as typed."""
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    content = _COMMENT.sub(b"", data)
+    if not content.isascii():
+        with suppress(UnicodeDecodeError):
+            content.decode("utf-8")
+            return data.decode("utf-8", "replace")
+    for number, line in enumerate(content.splitlines(), 1):
+        if not is_western(line):
+            raise PoseboundError(
+                "is neither UTF-8 nor Windows-1252 throughout; save it as UTF-8", file=path, line=number
+            )
+    return data.decode("cp1252", "replace")
+
+
 def read_text(path: FilePath, max_bytes: int, encoding: str | None = None) -> str:
     """A small file's text with plain newlines. Without a mark it is UTF-8, else Windows-1252."""
     if "\0" in os.fspath(path):
@@ -55,18 +83,15 @@ def read_text(path: FilePath, max_bytes: int, encoding: str | None = None) -> st
     if len(data) > max_bytes:
         raise PoseboundError(f"is larger than the limit of {max_bytes / 2**20:g} MiB", file=path)
     stated = marked_encoding(data) or encoding
-    for attempt in [stated] if stated else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-        except LookupError:
-            raise PoseboundError(
-                f"unknown encoding {shown(attempt)}; try utf-8 or cp1252", file=path
-            ) from None
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise PoseboundError("is not text in an encoding that can be recognised; save it as UTF-8", file=path)
+    try:
+        text = data.decode(stated) if stated else None if b"\0" in data else _unmarked_text(path, data)
+    except UnicodeDecodeError:
+        text = None
+    except LookupError:
+        raise PoseboundError(f"unknown encoding {shown(stated)}; try utf-8 or cp1252", file=path) from None
+    if text is None or "\0" in text:
+        raise PoseboundError("is not text in an encoding that can be recognised; save it as UTF-8", file=path)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:

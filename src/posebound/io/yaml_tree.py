@@ -23,6 +23,11 @@ MAX_ALIASED_VALUES = 1_000_000
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
+_PASTED = (
+    (r"^\s*```", "remove the lines with ```"),
+    (r"(^|\s)//", "start a comment with #, not //"),
+    ("\xa0", "replace the no-break space here, or on the line before, with a plain one"),
+)
 
 
 class Table(dict[str, Any]):
@@ -59,11 +64,18 @@ def parse_tree(text: str, file: FilePath) -> Any:
         problem = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read")
         start = getattr(error, "context_mark", None)
         opened = f" (in what starts on line {start.line + 1})" if start and start.line + 1 != line else ""
+        remedy = _remedy(text.split("\n")[max(line - 2, 0) : line])
         raise PoseboundError(
-            f"not valid YAML or JSON: {problem}{opened}; check brackets, quotes and indentation (spaces, not tabs)",
-            file=file,
-            line=line,
+            f"not valid YAML or JSON: {problem}{opened}; {remedy}", file=file, line=line
         ) from None
+
+
+def _remedy(lines: list[str]) -> str:
+    """For the line of a syntax error and the one before it. Pasted text has faults that are hard to see."""
+    for pattern, remedy in _PASTED:
+        if any(re.search(pattern, line) for line in lines):
+            return remedy
+    return "check brackets, quotes and indentation (spaces, not tabs)"
 
 
 def _json_as_yaml(text: str) -> str:
