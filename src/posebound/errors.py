@@ -68,9 +68,9 @@ def unknown(what: str, word: object, choices: Iterable[str], path: KeyPath = ())
     """The error for a word that is not among the choices, with the nearest one."""
     options = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(word).casefold()[:100], list(options)[:2000], n=1)
-    hint = f"did you mean {shown(options[nearest[0]])}? " if nearest else ""
+    hint = f"did you mean {shown(options[nearest[0]])}? The" if nearest else "the"
     return PoseboundError(
-        f"unknown {what} {shown(word)}; {hint}The choices are {listed(options.values(), 20)}", path
+        f"unknown {what} {shown(word)}; {hint} choices are {listed(options.values(), 20)}", path
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from posebound.bounds.joint import Joint
 from posebound.model.arrays import Bools, Floats, swapped
 from posebound.model.linearisation import linearise
-from posebound.model.mirrors import mirrored, principal_axes
+from posebound.model.mirrors import look_alikes, principal_axes
 from posebound.model.pose import Poses
 from posebound.model.rotations import from_rotation_vectors, wrap
 from posebound.model.visibility import Loss
@@ -67,28 +67,14 @@ class _Search:
         heard = np.union1d(rows.anchor[self.used], rows.reference[self.used & (rows.reference >= 0)])
         tags = scenario.tags._xyz[np.unique(rows.tag[self.used])]
         centre, normals = principal_axes(scenario.anchors._xyz[heard], size)
-        image = mirrored(truth, tags, size, centre, normals[0])
-        middle = truth.positions[0] + truth.matrices[0] @ tags.mean(axis=0)
-        # Seen from afar, a body and its image in depth look alike too.
-        depth = (middle - centre) / (np.linalg.norm(middle - centre) or 1.0)
-        image_middle = image.positions + image.matrices @ tags.mean(axis=0)
-        starts = [image, Poses(truth.positions + image_middle - middle, truth.matrices)]
+        starts = look_alikes(truth, tags, size, centre, normals)[: 2 if len(rows) > _MANY_ROWS else None]
         if len(rows) <= _MANY_ROWS:
-            planes = [
-                (centre, normals[1]),
-                (middle, normals[0]),
-                (middle, depth if depth.any() else normals[1]),
-            ]
-            starts += [mirrored(truth, tags, size, *plane) for plane in planes]
             rng = np.random.default_rng(0)
             turns = rng.normal(size=(12, 3)) * 2 * ([1, 1, 1] if size == 3 else [0, 0, 1])
             shifts = rng.normal(size=(12, 3)) * [1, 1, size == 3] * self.system.distance
             places = np.where(np.arange(12)[:, None] < 4, truth.positions, centre + shifts)
             starts.append(Poses(places, from_rotation_vectors(turns) @ truth.matrices))
-        joined = Poses(
-            np.concatenate([s.positions for s in starts]), np.concatenate([s.matrices for s in starts])
-        )
-        return self.freedom.held(joined, truth.components())
+        return self.freedom.held(Poses.joined(starts), truth.components())
 
     def whiten(self, columns: Floats) -> Floats:
         """(starts, rows, k), all through the true pose's whitener."""
@@ -115,7 +101,7 @@ class _Search:
 
     def descend(self, poses: Poses) -> tuple[Poses, Floats]:
         """Levenberg-Marquardt from each start; χ² is infinite for one that does not settle."""
-        poses = Poses(poses.positions.copy(), poses.matrices.copy())
+        poses = poses.copy()
         normal = self.normal_equations(poses)
         arcs = np.where(np.array(self.freedom.free) < 3, 1.0, self.system.lever_length[0] ** 2)
         strength = np.sum(self.system.whitener.whitened(self.system.linearisation.gradient) ** 2) or 1.0
@@ -133,7 +119,7 @@ class _Search:
             better = gain >= 0
             settled[active] = np.abs(gain) < 1e-7 + np.where(before > 10 * CONFUSABLE, 1e-3, 1e-6) * before
             kept = active[better]
-            poses.positions[kept], poses.matrices[kept] = trial.positions[better], trial.matrices[better]
+            poses[kept] = trial[better]
             normal[kept] = after[better]
             damping[active] = np.clip(damping[active] * np.where(better, 0.2, 10.0), 1e-12, 1e6)
         return poses, np.where(settled, normal[:, -1, -1], np.inf)

@@ -10,14 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from posebound.bounds import kernel
-from posebound.bounds.joint import Joint, masked_covariance
-from posebound.bounds.nuisances import arrange
+from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
 from posebound.bounds.plan import make_plan
 from posebound.bounds.system import System
 from posebound.errors import within
 from posebound.model import rotations as turns
 from posebound.model.arrays import Bools, Floats, Ints, in_space
-from posebound.model.error_sources import error_sources
 from posebound.model.pose import Poses, checked_positions, pose_axes, require_count
 from posebound.model.progress import Progress
 from posebound.model.scenario import Scenario, require_scenario
@@ -28,7 +26,6 @@ if TYPE_CHECKING:
 
 # Links times poses in one chunk: enough to hide Python's share, and little enough to stop promptly.
 _KERNEL_CHUNK = 4_000_000
-_CAREFUL_CHUNK = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ def bound_many(
     require_scenario(scenario)
     places, size = checked_positions(positions, scenario.dimension), scenario.dimension
     if rotations is None:
-        rotations = scenario.pose._axes if scenario.pose else np.eye(3)
+        rotations = scenario._default_axes
     with within("rotations"):
         turns_of = _turn_reader(rotations, len(places), size)
     batch = _Batch(scenario, places, turns_of, covariance)
@@ -108,14 +105,6 @@ def _turn_reader(rotations: Any, count: int, dimension: int) -> Callable[[slice]
 
 def _matrices(flat: Floats) -> Floats:
     return turns.from_quaternions(flat) if flat.shape[1] == 4 else flat.reshape(-1, 3, 3)
-
-
-def careful_chunk(scenario: Scenario) -> int:
-    """How many poses the NumPy path takes at once, to keep its memory small."""
-    rows = scenario._rows
-    nuisances = arrange(rows, error_sources(scenario))
-    width = nuisances.global_count + sum(len(block) for block, _ in nuisances.blocks)
-    return max(1, int(_CAREFUL_CHUNK / (len(rows) + 6) / (1 + width / 12)))
 
 
 class _Batch:

@@ -8,10 +8,23 @@ from functools import cached_property
 import numpy as np
 
 from posebound.bounds.inversion import Inverse
+from posebound.bounds.nuisances import arrange
 from posebound.bounds.system import System
 from posebound.model.arrays import Bools, Floats, swapped
+from posebound.model.error_sources import error_sources
 from posebound.model.freedom import Freedom, gimbal_locked
 from posebound.model.rotations import euler_rates
+from posebound.model.scenario import Scenario
+
+_CAREFUL_CHUNK = 60_000
+
+
+def careful_chunk(scenario: Scenario) -> int:
+    """How many poses the NumPy path takes at once, to keep its memory small."""
+    rows = scenario._rows
+    nuisances = arrange(rows, error_sources(scenario))
+    width = nuisances.global_count + sum(len(block) for block, _ in nuisances.blocks)
+    return max(1, int(_CAREFUL_CHUNK / (len(rows) + 6) / (1 + width / 12)))
 
 
 def masked_covariance(covariance: Floats, free: Bools) -> Floats:

@@ -10,14 +10,18 @@ from typing import Annotated
 
 import typer
 
-from posebound.cli import bound, init, options
+from posebound.cli import bound, calibrate, estimate, evaluate, init, options, paper, place, report, simulate
+from posebound.cli.map import map_
 from posebound.errors import PoseboundError
 from posebound.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (init.init, bound.bound, init.schema):
+for command in (
+    init.init, bound.bound, map_, report.report, place.place, simulate.simulate, calibrate.calibrate,
+    estimate.estimate, evaluate.evaluate, paper.paper, init.schema,
+):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -49,10 +49,7 @@ def bound(
         terminal.show(bound_tables.lost_links(result, most))
         terminal.show(bound_tables.contributions(result, most))
         terminal.show(bound_tables.decoupled(result))
-        if limits:
-            terminal.say()
-            terminal.say(
-                f"The requirement of {words.limits(limits)} is {'met' if met else 'missed'}.", "bold"
-            )
+        options.verdict(limits, met)
+        options.say_written(plot)
     if not met:
         raise typer.Exit(options.MISSED)

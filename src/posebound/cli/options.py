@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +11,14 @@ import typer
 
 from posebound.errors import PoseboundError, listed, within
 from posebound.io.text import check_output
-from posebound.model.arrays import above
+from posebound.model.arrays import above, share
 from posebound.model.requirement import Requirement
+from posebound.model.space import Region
+from posebound.model.trajectory import Trajectory
 from posebound.model.units import Quantity, parse_scalar
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+METHOD_NAMES = "ml (the default), ml_robust, least_squares, mds, robust_egoistic, smds, smds_angles"
 MISSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file, YAML or JSON.")]
@@ -28,6 +32,28 @@ RequireOrientation = Annotated[
     str | None,
     typer.Option(metavar="ANGLE", help="The largest orientation bound that will do, such as 3deg."),
 ]
+RequireShare = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE", help="The share of places that must meet the limits, such as 95%. By default all."
+    ),
+]
+Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="The cores to use. By default all.")]
+TrajectoryPath = Annotated[
+    Path | None,
+    typer.Option("--trajectory", metavar="FILE", help="Poses to use in place of the region: CSV or TUM."),
+]
+Step = Annotated[
+    str | None, typer.Option(metavar="LENGTH", help="The grid's step, in place of the region's.")
+]
+Headings = Annotated[
+    list[str] | None,
+    typer.Option("--yaw-deg", metavar="LIST", help="Headings in place of the region's, such as 0,90."),
+]
+
+
+def output_option(what: str, metavar: str = "FILE") -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=what)
 
 
 def positive(text: str | None, flag: str, quantity: Quantity) -> float | None:
@@ -46,6 +72,55 @@ def requirement(position: str | None, orientation: str | None) -> Requirement:
             ("--require-orientation",),
         )
     return limits
+
+
+def required_share(text: str | None, limits: Requirement) -> float:
+    if text is not None and not limits:
+        raise PoseboundError("goes with --require-position or --require-orientation", ("--require-share",))
+    with within("--require-share"):
+        return 1.0 if text is None else share(parse_scalar(text, "number"))
+
+
+def numbers(
+    texts: Iterable[str] | None, flag: str, quantity: Quantity = "number", bare: float = 1.0
+) -> list[float]:
+    with within(flag):
+        return [parse_scalar(text, quantity, bare) for text in split(texts)]
+
+
+def changed_region(region: Region | None, step: str | None, headings: list[str] | None) -> Region | None:
+    """The region as --step and --yaw-deg have it."""
+    if region is None:
+        return None
+    yaw_deg = [round(math.degrees(yaw), 10) for yaw in numbers(headings, "--yaw-deg", "angle", math.pi / 180)]
+    return Region(
+        region.min, region.max, positive(step, "--step", "length") or region.step, yaw_deg or region.yaw_deg
+    )
+
+
+def verdict(limits: Requirement, met: bool, wanted_share: float = 1.0) -> None:
+    from posebound.views import terminal, words
+
+    if limits:
+        terminal.say()
+        terminal.say(words.verdict(limits, met, wanted_share), "bold")
+
+
+def path_notes(path: Trajectory | None) -> dict[str, int]:
+    """What the reader skipped, and what is assumed of a trajectory without orientations."""
+    if path is None:
+        return {}
+    return dict(path.notes) | (
+        {"poses without an orientation, given the scenario's": len(path)} if path.rotations is None else {}
+    )
+
+
+def say_written(*paths: Path | None) -> None:
+    from posebound.views import terminal
+
+    if any(paths):
+        terminal.say()
+        terminal.say(f"Wrote {listed(str(path) for path in paths if path)}.")
 
 
 def split(texts: Iterable[str] | None) -> list[str]:

@@ -76,6 +76,14 @@ def whole(value: object, key: str | None = None, least: int = 1) -> int:
     return value if isinstance(value, int) else int(result)
 
 
+def share(value: object, key: str | None = None) -> float:
+    """A number above 0 and at most 1."""
+    result = above(value, key)
+    if result > 1:
+        raise PoseboundError(f"a share is at most 1, got {result:g}; write 0.8 or 80%", _path(key))
+    return result
+
+
 def point(value: object, key: str | None = None) -> Floats:
     """Two or three finite coordinates."""
     array = finite(value, key)

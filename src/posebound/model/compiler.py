@@ -84,7 +84,7 @@ class Kernel:
 
 @cache
 def _digest(folder: Path) -> str:
-    files = sorted({*folder.glob("kernel*.py"), *folder.glob("plan.py"), *Path(__file__).parent.glob("*.py")})
+    files = sorted({*folder.glob("kernel*.py"), *folder.glob("p*.py"), *Path(__file__).parent.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
 
 

@@ -44,10 +44,13 @@ class Freedom:
 
     def basis(self, poses: Poses) -> Floats:
         """(poses, 6, free): the shift and world-axis turn that each free parameter causes."""
+        return self.full_basis(poses)[:, :, self.free]
+
+    def full_basis(self, poses: Poses) -> Floats:
         basis = np.tile(np.eye(6), (len(poses), 1, 1))
         if self.by_euler:
             basis[:, 3:, 3:] = euler_rates(poses.matrices)
-        return basis[:, :, self.free]
+        return basis
 
     def require_regular(self, poses: Poses) -> None:
         if self.by_euler and gimbal_locked(poses).any():
@@ -83,3 +86,12 @@ class Freedom:
 
 def gimbal_locked(poses: Poses) -> np.ndarray:
     return np.asarray(np.hypot(poses.matrices[:, 0, 0], poses.matrices[:, 1, 0]) < GIMBAL_LOCK)
+
+
+def sensed_components(scenario: Scenario) -> Floats:
+    """The six components of the scenario's pose, if it needs one for what is known or has a prior."""
+    if not scenario.known and not scenario.prior_sigma:
+        return np.zeros(6)
+    return np.asarray(
+        Poses.of(scenario._required_pose("a component under 'known' or 'prior_sigma'")).components()[0]
+    )

@@ -61,14 +61,23 @@ class Linearisation:
         )
 
 
-def linearise(scenario: Scenario, poses: Poses, visibility: bool = True) -> Linearisation:
-    """Evaluate every group; a row without a gradient gets zeros and is marked as lost."""
+def linearise(
+    scenario: Scenario, poses: Poses, visibility: bool = True, shifts: Floats | None = None
+) -> Linearisation:
+    """Evaluate every group; a row without a gradient gets zeros and is marked as lost.
+
+    ``shifts`` (poses, anchors, 3) moves the anchors from their surveyed places.
+    """
     visibility = visibility and limits_visibility(scenario)
     groups = range(len(scenario.measurements))
-    return Linearisation.joined([linearise_group(scenario, index, poses, visibility) for index in groups])
+    return Linearisation.joined(
+        [linearise_group(scenario, index, poses, visibility, shifts) for index in groups]
+    )
 
 
-def linearise_group(scenario: Scenario, index: int, poses: Poses, visibility: bool) -> Linearisation:
+def linearise_group(
+    scenario: Scenario, index: int, poses: Poses, visibility: bool, shifts: Floats | None = None
+) -> Linearisation:
     group, rows = scenario.measurements[index], scenario._rows
     span, kind = rows.spans[index], group._row_type
     tag, anchor, reference = rows.tag[span], rows.anchor[span], rows.reference[span]
@@ -76,6 +85,8 @@ def linearise_group(scenario: Scenario, index: int, poses: Poses, visibility: bo
     lever = (scenario.tags._xyz @ swapped(poses.matrices))[:, tag]
     # Subtracting the large coordinates first keeps the digits of the lever.
     origin = poses.positions[:, None] - places[anchor]
+    if shifts is not None:
+        origin -= shifts[:, anchor]
     sight = origin + lever
     if group.measured_at == "body":
         axes, lever = -poses.matrices[:, None], -origin
@@ -94,6 +105,8 @@ def linearise_group(scenario: Scenario, index: int, poses: Poses, visibility: bo
     arguments = to_device(sight)
     if kind.needs_reference:
         baseline = np.broadcast_to(places[reference] - places[anchor], sight.shape)
+        if shifts is not None:
+            baseline = baseline + shifts[:, reference] - shifts[:, anchor]
         arguments += to_device(baseline)
     with np.errstate(all="ignore"):
         value = group._gain * kind._values(arguments)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import Floats, swapped
+from posebound.model.arrays import Bools, Floats, in_space, swapped
 from posebound.model.pose import Poses
 
 
-def principal_axes(points: Floats, dimension: int) -> tuple[Floats, Floats]:
-    """The centre of some points and their principal axes as rows, the one of least spread first."""
-    centre = points.mean(axis=0)
-    spread = (points - centre)[:, :dimension]
-    axes = np.zeros((dimension, 3))
-    axes[:, :dimension] = np.linalg.eigh(spread.T @ spread)[1].T
-    return centre, axes
+def principal_axes(points: Floats, dimension: int, chosen: Bools | None = None) -> tuple[Floats, Floats]:
+    """The centre of some points and their principal axes as rows, the one of least spread first.
+
+    With ``chosen`` (sets, points), the same for each set.
+    """
+    share = np.ones((len(points), 1)) if chosen is None else chosen[..., None]
+    centre = (share * points).sum(axis=-2) / np.maximum(share.sum(axis=-2), 1)
+    spread = (share * (points - centre[..., None, :]))[..., :dimension]
+    return centre, in_space(swapped(np.linalg.eigh(swapped(spread) @ spread)[1]))
 
 
 def reflection(normal: Floats) -> Floats:
@@ -31,3 +33,19 @@ def mirrored(poses: Poses, tags: Floats, dimension: int, through: Floats, normal
     matrices = mirror @ poses.matrices @ reflection(axes[0])
     middle = poses.positions - through + poses.matrices @ centre
     return Poses(through + (middle[:, None] @ swapped(mirror))[:, 0] - matrices @ centre, matrices)
+
+
+def look_alikes(poses: Poses, tags: Floats, dimension: int, centre: Floats, normals: Floats) -> list[Poses]:
+    """Poses worth trying, given the anchors' principal axes; the mirror image in their plane comes first."""
+    flat, thin = normals[..., 0, :], normals[..., 1, :]
+    image = mirrored(poses, tags, dimension, centre, flat)
+    middle, image_middle = (each.positions + each.matrices @ tags.mean(axis=0) for each in (poses, image))
+    # Seen from afar, a body and its image in depth look alike too.
+    length = np.linalg.norm(middle - centre, axis=-1, keepdims=True)
+    depth = np.where(length > 0, (middle - centre) / np.where(length > 0, length, 1.0), thin)
+    planes = ((centre, thin), (middle, flat), (middle, depth))
+    return [
+        image,
+        Poses(poses.positions + image_middle - middle, poses.matrices),
+        *(mirrored(poses, tags, dimension, *plane) for plane in planes),
+    ]

@@ -54,6 +54,9 @@ class _BuiltIn(NoiseModel):
             impossible |= reading <= g
         return np.where(impossible, -np.inf, -cost - self._log_normaliser)
 
+    def _misfit(self, reading: Floats, g: Floats) -> likelihoods.Misfit:
+        return self._formulas.misfit(reading, g, self._formulas.parameters)
+
     def _require_above(self, *names: str, floor: float = 0.0, why: str = "") -> None:
         for name in names:
             object.__setattr__(self, name, above(getattr(self, name), name, floor, why))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from posebound.errors import PoseboundError, within
 from posebound.model import rotations
-from posebound.model.arrays import Floats, finite, floats, in_space, point
+from posebound.model.arrays import Floats, finite, floats, in_space, point, swapped
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -106,6 +107,24 @@ class Poses:
 
     def __getitem__(self, which: Any) -> Poses:
         return Poses(self.positions[which], self.matrices[which])
+
+    def __setitem__(self, which: Any, poses: Poses) -> None:
+        self.positions[which], self.matrices[which] = poses.positions, poses.matrices
+
+    def copy(self) -> Poses:
+        return Poses(self.positions.copy(), self.matrices.copy())
+
+    @classmethod
+    def joined(cls, parts: Sequence[Poses]) -> Poses:
+        return cls(
+            np.concatenate([part.positions for part in parts]),
+            np.concatenate([part.matrices for part in parts]),
+        )
+
+    def minus(self, other: Poses) -> Floats:
+        """(n, 6): the shift and the turn about the world axes that carry ``other`` here."""
+        turns = rotations.as_rotation_vectors(self.matrices @ swapped(other.matrices))
+        return np.concatenate([self.positions - other.positions, turns], axis=1)
 
     def pose(self, index: int, dimension: int) -> Pose:
         return Pose(self.positions[index, :dimension], matrix=self.matrices[index])

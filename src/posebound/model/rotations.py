@@ -81,10 +81,12 @@ def euler_rates(matrices: Floats) -> Floats:
     return _stacked(euler_rate_entries(*np.moveaxis(matrices[..., 0], -1, 0)))
 
 
-def turn_angles(matrices: Floats) -> Floats:
-    """The angle by which each matrix turns."""
-    sine = np.linalg.norm(matrices - swapped(matrices), axis=(-2, -1)) / np.sqrt(8)
-    return np.asarray(np.arctan2(sine, (np.trace(matrices, axis1=-2, axis2=-1) - 1) / 2))
+def as_rotation_vectors(matrices: Floats) -> Floats:
+    """For a stack (n, 3, 3); NaN for a matrix that holds any."""
+    vectors, finite_ones = np.full((len(matrices), 3), np.nan), np.isfinite(matrices).all(axis=(1, 2))
+    if finite_ones.any():
+        vectors[finite_ones] = as_scipy(matrices[finite_ones]).as_rotvec()
+    return vectors
 
 
 def wrap(angle: Real) -> Real:

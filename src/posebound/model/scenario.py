@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from posebound.errors import KeyPath, PoseboundError, choice, shown, within
-from posebound.model.arrays import above
+from posebound.model.arrays import Floats, above
 from posebound.model.layout import Layout, LayoutLike, as_layout, mixed_dimensions
 from posebound.model.measurement import Link, Measurement, names
 from posebound.model.measurement_types import ELEVATION
@@ -99,6 +101,13 @@ class Scenario:
             for tag, anchor, group in zip(*columns, strict=True)
         ]
 
+    def _link_name(self, link: Link) -> str:
+        group = f" {self._group_labels[link.group]}" if len(self.measurements) > 1 else ""
+        return f"{link.tag}–{link.anchor}{group}"
+
+    def _link_names(self, rows: Any) -> list[str]:
+        return [self._link_name(link) for link in self._links_at(rows)]
+
     @cached_property
     def _group_labels(self) -> tuple[str, ...]:
         """A distinct label for each group: its name, else its type, numbered where that is shared."""
@@ -107,6 +116,10 @@ class Scenario:
             f"{label}#{labels[: index + 1].count(label)}" if labels.count(label) > 1 else label
             for index, label in enumerate(labels)
         )
+
+    @property
+    def _default_axes(self) -> Floats:
+        return self.pose._axes if self.pose else np.eye(3)
 
     def _required_pose(self, purpose: str) -> Pose:
         if self.pose is None:

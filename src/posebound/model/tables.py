@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from posebound.model import likelihoods
 from posebound.model import measurement_types as types
 from posebound.model.layout import Layout
+from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import MAX_COMPONENTS
 from posebound.model.scenario import Scenario
 from posebound.model.visibility import cones
@@ -73,10 +75,11 @@ def devices_of(scenario: Scenario) -> Any:
     return np.concatenate([device_table(scenario.anchors), device_table(scenario.tags)], dtype=DEVICE)
 
 
-def group_table(scenario: Scenario) -> Any:
+def group_table(scenario: Scenario, noises: Sequence[NoiseModel] = ()) -> Any:
+    """``noises`` stand in for the groups' own."""
+    noises = noises or [group._white_noise for group in scenario.measurements]
     table = np.zeros(len(scenario.measurements), GROUP)
-    for row, group in zip(table, scenario.measurements, strict=True):
-        noise = group._white_noise
+    for row, group, noise in zip(table, scenario.measurements, noises, strict=True):
         # A subclass may have changed the model, so only the built-in classes themselves are compiled.
         trusted = type(noise).__module__.startswith("posebound.")
         formulas = noise._formulas if trusted else None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from posebound.model.arrays import Floats, Ints, Real, in_space, swapped
+from posebound.model.arrays import Bools, Floats, Ints, Real, in_space, swapped
 from posebound.model.layout import Layout
 from posebound.model.pose import Poses
 
@@ -73,6 +73,16 @@ def obstacle_limits(scenario: Scenario) -> Floats:
         if scenario.dimension == 2:
             row[[2, 5]] = -1.0, 1.0
     return limits
+
+
+def inside_obstacles(scenario: Scenario, positions: Floats) -> Bools:
+    """Whether each position (n, 3) is in a box. One that stands on the floor of a box is in it."""
+    inside = np.zeros(len(positions), dtype=bool)
+    for box, limits in zip(scenario.obstacles, obstacle_limits(scenario), strict=True):
+        within = (positions > limits[:3]) & (positions < limits[3:])
+        within[:, 2] |= (positions[:, 2] == in_space(box.min)[2]) & (limits[2] < limits[5])
+        inside |= within.all(axis=1)
+    return inside
 
 
 def cones(layout: Layout) -> tuple[Floats, Floats]:

@@ -81,7 +81,7 @@ def budget(bound: Bound) -> Table:
 def lost_links(bound: Bound, most: int | None) -> Table:
     by_reason = defaultdict(list)
     for lost in bound.lost_links:
-        by_reason[lost.reason].append(words.link_name(lost.link, bound.scenario))
+        by_reason[lost.reason].append(bound.scenario._link_name(lost.link))
     rows = [
         (_REASONS[reason], f"{len(names):,}", listed(names, most or len(names)))
         for reason, names in by_reason.items()
@@ -100,7 +100,7 @@ def contributions(bound: Bound, most: int | None) -> Table:
         entries = [entry for entry in every if comparable or entry.essential]
         ranked = _ranked(entries)
         for entry in ranked[:most]:
-            name = words.link_name(entry.name, bound.scenario) if kind == "link" else entry.name
+            name = bound.scenario._link_name(entry.name) if kind == "link" else entry.name
             position = (words.length(entry.position_bound_m), _change(entry.position_ratio))
             orientation = (words.angle(entry.orientation_bound_rad), _change(entry.orientation_ratio))
             rows.append((f"{kind} {name}", *position, *orientation, "essential" if entry.essential else ""))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from posebound.io.text import FilePath, written_whole
 from posebound.model.layout import Layout
@@ -55,9 +56,16 @@ def plain_log_ticks(axis: Axis, decades: float) -> None:
     steps = (
         (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 1 else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
     )
-    axis.set_major_locator(LogLocator(subs=steps, numticks=30))
+    axis.set_major_locator(LogLocator(subs=steps, numticks=30) if decades > 0.3 else MaxNLocator(6))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def log_axes(axes: Axes) -> None:
+    """Both axes logarithmic, for what has been drawn."""
+    axes.set(xscale="log", yscale="log")
+    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        plain_log_ticks(axis, math.log10(high / low))
 
 
 def label_points(axes: Axes, layout: Layout, points: Any) -> None:

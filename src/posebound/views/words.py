@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import unicodedata
 
-from posebound.model.measurement import Link
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
 
@@ -67,11 +66,6 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def link_name(link: Link, scenario: Scenario) -> str:
-    group = f" {scenario._group_labels[link.group]}" if len(scenario.measurements) > 1 else ""
-    return f"{link.tag}–{link.anchor}{group}"
-
-
 def outline(scenario: Scenario) -> str:
     parts = (count(len(scenario.anchors), "anchor"), count(len(scenario.tags), "tag"))
     place = "the plane" if scenario.dimension == 2 else "space"
@@ -83,3 +77,8 @@ def limits(requirement: Requirement) -> str:
     position = requirement.position_m and length(requirement.position_m)
     orientation = requirement.orientation_rad and angle(requirement.orientation_rad)
     return " and ".join(part for part in (position, orientation) if part)
+
+
+def verdict(requirement: Requirement, met: bool, wanted_share: float) -> str:
+    where = f" over {percent(wanted_share)} of the places" if wanted_share < 1 else ""
+    return f"The requirement of {limits(requirement)}{where} is {'met' if met else 'missed'}."

@@ -1,0 +1,77 @@
+"""``posebound calibrate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options, recordings
+from posebound.cli.tables import reads_tables
+from posebound.io.table_options import TableOptions
+
+
+@reads_tables
+def calibrate(
+    scenario: options.ScenarioPath,
+    log: recordings.LogPath,
+    truth: recordings.TruthSource,
+    output: Annotated[Path, options.output_option("The calibrated scenario.", "SCENARIO")],
+    plot: options.Plot = None,
+    keep_tags: Annotated[
+        bool, typer.Option("--keep-tags", help="Never correct the tags' positions.")
+    ] = False,
+    move_anchors: Annotated[
+        bool, typer.Option("--move-anchors", help="Correct the anchors' positions too.")
+    ] = False,
+    time_offset: recordings.TimeOffset = "0",
+    window: recordings.Window = None,
+    part: recordings.Part = None,
+    as_json: options.Json = False,
+    *,
+    table: TableOptions,
+    truth_table: TableOptions,
+) -> None:
+    """What are my sensors' errors? Fits them from a log and the truth."""
+    from posebound.io.scenario_file import read_scenario
+    from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
+    from posebound.studies.calibration import calibrate as run
+    from posebound.views import calibration_views, terminal, words
+
+    source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
+    options.check_outputs(
+        [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)],
+        [*source.inputs, log, recordings.truth_file(truth)],
+    )
+    readings = recordings.read_readings(log, source.scenario, window, part, table)
+    with source.located(), terminal.progress_bar("Fitting") as progress:
+        poses = recordings.read_truth(truth, source.scenario, truth_table)
+        result = run(
+            source.scenario,
+            readings,
+            poses,
+            time_offset=lag,
+            move_tags=not keep_tags,
+            move_anchors=move_anchors,
+            progress=progress,
+        )
+    write_scenario(
+        output,
+        source,
+        result.scenario,
+        f"Calibrated by posebound on {words.safe(log.name)}: {', '.join([*result.fitted, 'noise'])}.",
+    )
+    if plot:
+        calibration_views.save_residual_figure(result, plot)
+    notes, truth_notes = {**readings.notes, **result.notes}, getattr(poses, "notes", {})
+    if as_json:
+        fields = {key: getattr(result, key) for key in ("fitted", "gains", "groups", "warnings")}
+        options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
+        return
+    terminal.show_notes(f"In {log}", notes)
+    terminal.show_notes(f"In {truth}", truth_notes)
+    for each in calibration_views.calibration_tables(result, source.scenario):
+        terminal.show(each)
+    terminal.warn(result.warnings)
+    options.say_written(output, plot)

@@ -1,0 +1,75 @@
+"""``posebound estimate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+
+from posebound.cli import options, recordings
+from posebound.cli.tables import reads_tables
+from posebound.io.table_options import TableOptions
+
+if TYPE_CHECKING:
+    from posebound.estimators.fit import Fit
+
+
+@reads_tables
+def estimate(
+    scenario: options.ScenarioPath,
+    log: recordings.LogPath,
+    output: Annotated[Path, options.output_option("The poses: .csv, or .tum for TUM.")],
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Leave out gross outliers, and name them.")
+    ] = False,
+    method: Annotated[
+        str, typer.Option("--estimator", metavar="NAME", help=f"{options.METHOD_NAMES}.")
+    ] = "ml",
+    window: recordings.Window = None,
+    part: recordings.Part = None,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """Where was the body? Turns a log into poses, each with its bound and status."""
+    from posebound.estimators.estimate import estimate as run
+    from posebound.io.fits import write_fit
+    from posebound.io.poses import TUM_SUFFIXES
+    from posebound.io.scenario_file import read_scenario
+    from posebound.views import fit_tables, terminal
+
+    source = read_scenario(scenario)
+    options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, log])
+    readings = recordings.read_readings(log, source.scenario, window, part, table)
+    with source.located(), terminal.progress_bar("Epochs") as progress:
+        fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
+    notes = dict(readings.notes) | write_fit(output, source.scenario, readings, fit)
+    if as_json:
+        counts = {
+            "epochs": len(fit),
+            "statuses": fit_tables.status_counts(fit),
+            "outliers": int(fit.outliers.sum()),
+        }
+        options.print_json(
+            counts
+            | {
+                "median_position_bound_m": _median(fit, "position_bound_m"),
+                "median_orientation_bound_rad": _median(fit, "orientation_bound_rad"),
+                "notes": notes,
+            }
+        )
+        return
+    terminal.show_notes(f"In {log}", notes)
+    terminal.show(
+        fit_tables.statuses(fit, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad"))
+    )
+    terminal.show(fit_tables.outliers(fit, source.scenario))
+    options.say_written(output)
+
+
+def _median(fit: Fit, key: str) -> float:
+    bounds = getattr(fit, key)
+    return float(np.quantile(bounds, 0.5, method="lower")) if bounds is not None and len(bounds) else np.nan

@@ -1,0 +1,61 @@
+"""``posebound evaluate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options, recordings
+from posebound.cli.tables import reads_tables
+from posebound.io.table_options import TableOptions
+
+
+@reads_tables
+def evaluate(
+    scenario: options.ScenarioPath,
+    poses: Annotated[Path, typer.Argument(metavar="POSES", help="An estimator's poses: CSV or TUM.")],
+    truth: recordings.TruthSource,
+    plot: options.Plot = None,
+    fine_only: Annotated[
+        bool, typer.Option("--fine-only", help="Leave out poses whose status is not 'fine'.")
+    ] = False,
+    time_offset: recordings.TimeOffset = "0",
+    part: recordings.Part = None,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+    *,
+    table: TableOptions,
+    truth_table: TableOptions,
+) -> None:
+    """How far is my estimator from the bound, and why?"""
+    from posebound.io.poses import read_trajectory
+    from posebound.io.scenario_file import read_scenario
+    from posebound.studies.evaluation import evaluate as run
+    from posebound.views import evaluation_views, terminal
+
+    source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
+    options.check_outputs(
+        [(plot, options.FIGURE_SUFFIXES)], [*source.inputs, poses, recordings.truth_file(truth)]
+    )
+    estimates = recordings.stretch(read_trajectory(poses, source.scenario.dimension, options=table), part)
+    with source.located():
+        reference = recordings.read_truth(truth, source.scenario, truth_table)
+        result = run(
+            source.scenario, estimates, reference, time_offset=lag, fine_only=fine_only, threads=threads
+        )
+    if plot:
+        evaluation_views.save_evaluation_figure(result, plot)
+    notes, truth_notes = {**estimates.notes, **result.notes}, getattr(reference, "notes", {})
+    if as_json:
+        fields = {key: getattr(result, key) for key in ("position", "orientation", "nees", "hints")}
+        options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
+        return
+    terminal.show_notes(f"In {poses}", notes)
+    terminal.show_notes(f"In {truth}", truth_notes)
+    terminal.show(evaluation_views.evaluation_table(result))
+    for hint in result.hints:
+        terminal.say()
+        terminal.say(hint.message)
+    options.say_written(plot)

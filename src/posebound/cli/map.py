@@ -1,0 +1,85 @@
+"""``posebound map``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options
+from posebound.cli.tables import reads_tables
+from posebound.errors import PoseboundError
+from posebound.io.table_options import TableOptions
+
+
+@reads_tables
+def map_(
+    scenario: options.ScenarioPath,
+    outputs: Annotated[
+        list[Path] | None, options.output_option("A .csv, .npz, .png, .svg or .pdf file; may be repeated.")
+    ] = None,
+    plot: options.Plot = None,
+    trajectory: options.TrajectoryPath = None,
+    step: options.Step = None,
+    yaw_deg: options.Headings = None,
+    headings: Annotated[
+        str, typer.Option(metavar="RULE", help="Which heading counts: worst, rms or best.")
+    ] = "worst",
+    require_position: options.RequirePosition = None,
+    require_orientation: options.RequireOrientation = None,
+    require_share: options.RequireShare = None,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """How well can the pose be known over the region, or along a trajectory?
+
+    Exits with 1 if a --require limit is missed.
+    """
+    from posebound.io.maps import DATA_SUFFIXES, write_coverage
+    from posebound.io.poses import read_trajectory
+    from posebound.io.results import plain
+    from posebound.io.scenario_file import read_scenario
+    from posebound.studies.coverage import coverage
+    from posebound.views import coverage_tables, terminal, words
+
+    limits = options.requirement(require_position, require_orientation)
+    wanted = options.required_share(require_share, limits)
+    if trajectory and (step or yaw_deg):
+        raise PoseboundError(
+            "has its own places and headings; leave out --step and --yaw-deg", ("--trajectory",)
+        )
+    source, files = read_scenario(scenario), outputs or []
+    kinds = [(path, DATA_SUFFIXES + options.FIGURE_SUFFIXES) for path in files]
+    options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
+    path = read_trajectory(trajectory, source.scenario.dimension, options=table) if trajectory else None
+    notes = options.path_notes(path)
+    with source.located(), terminal.progress_bar("Bounds") as progress:
+        over = path or options.changed_region(source.scenario.region, step, yaw_deg)
+        result = coverage(source.scenario, over, headings=headings, threads=threads, progress=progress)
+    summary = result.summary(limits)
+    met = summary.within_share is None or summary.within_share >= wanted
+    for file in filter(None, [*files, plot]):
+        if file.suffix.lower() in DATA_SUFFIXES:
+            write_coverage(file, result, limits)
+        else:
+            from posebound.views.map_figure import save_map
+
+            save_map(result, limits, file)
+    if as_json:
+        options.print_json(
+            plain(summary)
+            | {"requirement_met": met if limits else None, "warnings": result.warnings, "notes": notes}
+        )
+    else:
+        terminal.say(f"{scenario}: {words.outline(source.scenario)}")
+        terminal.show_notes(f"In {trajectory}", notes)
+        terminal.show(coverage_tables.spreads(result, summary))
+        terminal.show(coverage_tables.shares(summary, limits))
+        terminal.warn(result.warnings)
+        options.verdict(limits, met, wanted)
+        options.say_written(*files, plot)
+    if not met:
+        raise typer.Exit(options.MISSED)

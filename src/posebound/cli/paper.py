@@ -1,0 +1,50 @@
+"""``posebound paper``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options
+from posebound.errors import choice
+
+
+def paper(
+    output: Annotated[Path, options.output_option("The folder for the figures and their numbers.", "DIR")],
+    trials: Annotated[int, typer.Option(min=2, help="For each point.")] = 2000,
+    kind: Annotated[str, typer.Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+) -> None:
+    """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
+    from posebound.io.table_writer import write_table
+    from posebound.io.text import file_errors
+    from posebound.studies.paper import Point, paper_points
+    from posebound.views import terminal
+    from posebound.views.paper_figures import FIGURES, save_paper_figure
+
+    kind = choice("format", kind, [suffix[1:] for suffix in options.FIGURE_SUFFIXES], ("--format",))
+    with file_errors(output, "create"):
+        output.mkdir(parents=True, exist_ok=True)
+    options.check_outputs(
+        [(output / f"{name}.{suffix}", ()) for name in FIGURES for suffix in (kind, "csv")], []
+    )
+    with terminal.progress_bar("Trials") as progress:
+        points = paper_points(trials, seed, threads, progress)
+    for name in FIGURES:
+        own = [point for point in points if point.figure == name]
+        write_table(
+            output / f"{name}.csv",
+            {key: [getattr(point, key) for point in own] for key in list(Point.__dataclass_fields__)[1:]},
+        )
+        save_paper_figure(points, name, output / f"{name}.{kind}")
+    if as_json:
+        options.print_json({"trials": trials, "seed": seed, "points": points})
+    else:
+        terminal.say(f"Wrote {', '.join(FIGURES)} to {output}, each as .{kind} and .csv.")
+        terminal.say(
+            "The baselines are reconstructions of the standard methods, so these are not the authors' curves."
+        )

@@ -1,0 +1,127 @@
+"""``posebound place``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options
+from posebound.cli.tables import reads_tables
+from posebound.io.table_options import TableOptions
+from posebound.model.placement import OBJECTIVES
+
+
+@reads_tables
+def place(
+    scenario: options.ScenarioPath,
+    output: Annotated[Path, options.output_option("The scenario with the new layout.", "SCENARIO")],
+    plot: options.Plot = None,
+    objective: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"In place of the scenario's: {', '.join(OBJECTIVES)}.")
+    ] = None,
+    count: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Use this many anchors, or tags.")
+    ] = None,
+    add: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Keep the layout, and add this many.")
+    ] = None,
+    fewest: Annotated[
+        bool, typer.Option("--fewest", help="Use as few as meet the --require limits.")
+    ] = False,
+    survive_loss: Annotated[
+        bool, typer.Option("--survive-loss", help="Count each pose with the worst loss of one anchor.")
+    ] = False,
+    require_position: options.RequirePosition = None,
+    require_orientation: options.RequireOrientation = None,
+    require_share: options.RequireShare = None,
+    trajectory: options.TrajectoryPath = None,
+    step: options.Step = None,
+    yaw_deg: options.Headings = None,
+    starts: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many layouts to start from.")
+    ] = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """Where should anchors or tags go?
+
+    Ctrl-C keeps the best layout so far. Exits with 1 if a --require limit is missed; the best layout is written anyway.
+    """
+    from posebound.io.poses import read_trajectory
+    from posebound.io.scenario_file import read_scenario
+    from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
+    from posebound.studies.placement import place as run
+    from posebound.views import placement_tables, terminal
+
+    limits = options.requirement(require_position, require_orientation)
+    wanted, source = options.required_share(require_share, limits), read_scenario(scenario)
+    options.check_outputs(
+        [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory]
+    )
+    site = source.scenario.replace(region=options.changed_region(source.scenario.region, step, yaw_deg))
+    rules = site.placement.replace(objective=objective) if site.placement and objective else None
+    path = read_trajectory(trajectory, site.dimension, options=table) if trajectory else None
+    with source.located(), terminal.progress_bar("Layouts") as progress:
+        result = run(
+            site,
+            rules,
+            trajectory=path,
+            requirement=limits,
+            share=wanted if require_share else None,
+            count=count,
+            add=add,
+            fewest=fewest,
+            survive_loss=survive_loss,
+            starts=starts,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    key = site.placement.move if site.placement else "anchors"
+    write_scenario(
+        output,
+        source,
+        result.scenario,
+        f"The {key} were placed by posebound, for the objective '{result.objective}'.",
+    )
+    if plot:
+        from posebound.views.map_figure import save_comparison
+
+        save_comparison(result.before, result.after, limits, plot)
+    layout = getattr(result.scenario, key)
+    if as_json:
+        fields = (
+            "objective",
+            "objective_before",
+            "objective_after",
+            "within_share",
+            "requirement_met",
+            "tried",
+            "interrupted",
+            "warnings",
+        )
+        options.print_json(
+            {
+                key: dict(zip(layout.names, layout.positions, strict=True)),
+                "before": result.before.summary(limits),
+                "after": result.after.summary(limits),
+            }
+            | {name: getattr(result, name) for name in fields}
+            | {"notes": options.path_notes(path)}
+        )
+    else:
+        terminal.show_notes(f"In {trajectory}", options.path_notes(path))
+        for each in placement_tables.placement_tables(result, key, limits, survive_loss):
+            terminal.show(each)
+        terminal.warn(result.warnings)
+        options.verdict(limits, bool(result.requirement_met), wanted)
+        if result.requirement_met is False or result.interrupted:
+            terminal.say(f"{'Interrupted. ' * result.interrupted}This is the best layout that was found.")
+        options.say_written(output, plot)
+    if result.interrupted or result.requirement_met is False:
+        raise typer.Exit(options.INTERRUPTED if result.interrupted else options.MISSED)

@@ -1,0 +1,69 @@
+"""``posebound report``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from posebound.cli import options
+
+
+def report(
+    scenario: options.ScenarioPath,
+    output: Annotated[Path, options.output_option("The .html file to write.")],
+    step: options.Step = None,
+    yaw_deg: options.Headings = None,
+    require_position: options.RequirePosition = None,
+    require_orientation: options.RequireOrientation = None,
+    require_share: options.RequireShare = None,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+) -> None:
+    """The bound, its maps and its causes, as one page that opens offline.
+
+    Exits with 1 if a --require limit is missed over the region.
+    """
+    from posebound.bounds.information import bound
+    from posebound.io.results import bound_fields
+    from posebound.io.scenario_file import read_scenario
+    from posebound.io.text import write_text
+    from posebound.studies import coverage
+    from posebound.views import terminal
+    from posebound.views.report import MOST_POSES, layout_listing, report_page
+
+    limits = options.requirement(require_position, require_orientation)
+    wanted = options.required_share(require_share, limits)
+    source, remarks = read_scenario(scenario), []
+    options.check_outputs([(output, (".html", ".htm"))], source.inputs)
+    site = source.scenario
+    if site.region is None:
+        remarks.append(
+            "The scenario has no region, so the maps cover the anchors' floor plan at the body's height."
+        )
+    region = options.changed_region(site.region or coverage.region_about_anchors(site), step, yaw_deg)
+    assert region is not None
+    with source.located(), terminal.progress_bar("Bounds") as progress:
+        judged = drawn = coverage.coverage(site, region, threads=threads, progress=progress)
+        if coverage.pose_count(region) > MOST_POSES:
+            drawn = coverage.coverage(site, coverage.coarsened(region, MOST_POSES), threads=threads)
+            remarks.append(
+                "The maps have a coarser step than the region, to keep the page small; the figures do not."
+            )
+        if site.pose is None:
+            remarks.append("The scenario has no pose, so the body is shown near the middle of the region.")
+        result = bound(site, site.pose or judged._middle_pose())
+    summary = judged.summary(limits)
+    met = summary.within_share is None or summary.within_share >= wanted
+    files = {scenario.name: source.text} | (layout_listing(site) if len(source.inputs) > 1 else {})
+    write_text(output, report_page(scenario.name, files, result, judged, drawn, limits, wanted, remarks))
+    if as_json:
+        options.print_json(
+            {"bound": bound_fields(result), "map": summary, "requirement_met": met if limits else None}
+        )
+    else:
+        terminal.say(f"Wrote {output}; open it in a browser.")
+        options.verdict(limits, met, wanted)
+    if not met:
+        raise typer.Exit(options.MISSED)

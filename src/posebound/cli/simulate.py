@@ -1,0 +1,146 @@
+"""``posebound simulate``."""
+
+from __future__ import annotations
+
+import importlib
+import runpy
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from posebound.cli import options
+from posebound.errors import PoseboundError, shown
+
+if TYPE_CHECKING:
+    from posebound.model.scenario import Scenario
+
+
+def simulate(
+    scenario: options.ScenarioPath,
+    estimators: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--estimator", metavar="LIST", help=f"{options.METHOD_NAMES}, or your own as FILE.py:FUNCTION."
+        ),
+    ] = None,
+    trials: Annotated[int, typer.Option(min=2, help="For each setting.")] = 1000,
+    noise_scale: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="Factors on the scenario's noise, such as 0.1,1,10."),
+    ] = None,
+    observed: Annotated[
+        list[str] | None, typer.Option(metavar="LIST", help="Shares of links observed, such as 100%,80%.")
+    ] = None,
+    random_poses: Annotated[
+        bool,
+        typer.Option("--random-poses", help="Anywhere in the region and turned every way, not at the pose."),
+    ] = False,
+    seed: options.Seed = 0,
+    output: Annotated[Path | None, options.output_option("The results as a .csv file.")] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a synthetic .csv log, in place of the trials.")
+    ] = None,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write that log's poses: .csv or .tum.")
+    ] = None,
+    epochs: Annotated[int, typer.Option(min=1, help="Of that log, ten a second.")] = 2000,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Keeps finished chunks, to resume from. With --output it is automatic."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    threads: options.Threads = None,
+) -> None:
+    """How near do estimators come to the bound? Also writes synthetic logs."""
+    from posebound.io.poses import TUM_SUFFIXES
+    from posebound.io.scenario_file import read_scenario
+    from posebound.io.table_writer import write_table
+    from posebound.studies.simulation import simulate as run
+    from posebound.views import simulation_views, terminal, words
+
+    source = read_scenario(scenario)
+    scales, shares = (
+        options.numbers(noise_scale, "--noise-scale") or [1.0],
+        options.numbers(observed, "--observed") or [1.0],
+    )
+    automatic = (
+        output.with_name(output.name + ".checkpoint") if output and not checkpoint and output.name else None
+    )
+    files = [
+        (output, (".csv",)),
+        (plot, options.FIGURE_SUFFIXES),
+        (log, (".csv",)),
+        (truth, (".csv", *TUM_SUFFIXES)),
+    ]
+    options.check_outputs([*files, (checkpoint, ())], source.inputs)
+    if log or truth:
+        if not (log and truth) or output or plot or estimators or len(scales + shares) > 2:
+            raise PoseboundError(
+                "a synthetic log takes --log and --truth together, at most one --noise-scale and one --observed, "
+                "and no --estimator, --output or --plot"
+            )
+        with source.located():
+            _write_log(source.scenario, log, truth, epochs, scales[0], shares[0], seed)
+        if as_json:
+            options.print_json({"epochs": epochs, "log": str(log), "truth": str(truth)})
+        else:
+            terminal.say(f"Wrote {words.count(epochs, 'epoch')} to {log}, and their poses to {truth}.")
+        return
+    chosen = {name: _own(name) if ":" in name else name for name in options.split(estimators) or ["ml"]}
+    with source.located(), terminal.progress_bar("Trials") as progress:
+        result = run(
+            source.scenario, chosen, trials=trials, noise_scale=scales, observed=shares, random_poses=random_poses,
+            seed=seed, threads=threads, scheduler=scheduler, checkpoint=checkpoint or automatic, progress=progress,
+        )  # fmt: skip
+    if output:
+        write_table(output, simulation_views.simulation_columns(result))
+    if plot:
+        simulation_views.save_simulation_figure(result, plot)
+    if automatic:
+        automatic.unlink(missing_ok=True)
+    if as_json:
+        options.print_json(result)
+        return
+    terminal.say(f"{scenario}: {words.outline(source.scenario)}")
+    for table in simulation_views.simulation_tables(result):
+        terminal.show(table)
+    terminal.warn(result.warnings)
+    options.say_written(output, plot)
+
+
+def _write_log(
+    scenario: Scenario, log: Path, truth: Path, epochs: int, scale: float, observed: float, seed: int
+) -> None:
+    from posebound.io.logs import write_log
+    from posebound.io.poses import write_trajectory
+    from posebound.model.arrays import above
+    from posebound.studies.sampling import synthetic_log, with_noise_scaled
+
+    readings, poses = synthetic_log(
+        with_noise_scaled(scenario, above(scale, "--noise-scale")), epochs, observed=observed, seed=seed
+    )
+    write_log(log, scenario, readings)
+    write_trajectory(truth, poses)
+
+
+def _own(name: str) -> Any:
+    """The function that ``FILE.py:FUNCTION`` or ``MODULE:FUNCTION`` names."""
+    where, _, function = name.rpartition(":")
+    sys.path.append(str(Path(where).parent.resolve()))
+    try:
+        found = (
+            runpy.run_path(where) if where.endswith(".py") else vars(importlib.import_module(where))
+        ).get(function)
+    except Exception as error:
+        raise PoseboundError(f"cannot load {shown(where)}: {error!r}", ("--estimator",)) from None
+    if not callable(found):
+        raise PoseboundError(f"{shown(where)} has no function {shown(function)}", ("--estimator",))
+    return found

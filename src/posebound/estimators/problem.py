@@ -1,0 +1,218 @@
+"""A scenario as an estimation problem: its readings, their nuisance parameters, and the likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from posebound.errors import PoseboundError
+from posebound.model import tables
+from posebound.model.arrays import Bools, Floats, Ints, swapped
+from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
+from posebound.model.freedom import Freedom
+from posebound.model.linearisation import Linearisation, intensities, linearise
+from posebound.model.noise import NoiseModel
+from posebound.model.pose import Poses
+from posebound.model.rotations import wrap
+from posebound.model.scenario import Scenario
+
+MAX_NUISANCES = 3_000
+SLOT = np.dtype(
+    [(name, "i8") for name in ("group", "anchor", "tag", "reference", "first_entry", "last_entry")]
+)
+ENTRY = np.dtype([("parameter", "i8"), ("factor", "i8")])
+
+
+class Terms(NamedTuple):
+    """The readings' negative log-likelihood, its slope and curvature in x, y, z, rx, ry, rz and the nuisances."""
+
+    cost: Floats
+    slope: Floats
+    curvature: Floats
+    predicted: Floats  # (epochs, slots)
+
+
+class Block(NamedTuple):
+    """The parameters of one error source, for one repeat if it is drawn afresh for each."""
+
+    source: ErrorSource
+    span: slice
+
+
+class Problem:
+    """A *slot* holds one repeat of one row. That of a TDoA reference always reads 0, the origin of its tag's
+    differences. Arrays of ``values`` are (epochs, slots), with calibrated offsets taken off.
+    """
+
+    def __init__(self, scenario: Scenario, compiled: bool = True) -> None:
+        self.scenario, self.freedom = scenario, Freedom.of(scenario)
+        rows, repeats = scenario._rows, scenario._rows.repeats.astype(np.intp)
+        self.first_slot = np.cumsum(repeats) - repeats
+        self.row: Ints = np.repeat(np.arange(len(rows)), repeats)
+        self.columns: Ints = np.flatnonzero(~rows.pivot[self.row])  # the slot of each reading
+        self.spans = [slice(*np.searchsorted(self.row, (span.start, span.stop))) for span in rows.spans]
+        self.noises = [group._white_noise for group in scenario.measurements]
+        self.is_angle = self.per_slot([group.type.quantity == "angle" for group in scenario.measurements])
+        self._arrange_nuisances()
+        groups = tables.group_table(scenario)
+        self.compiled = compiled and min(groups["kind"].min(), groups["noise"].min()) > tables.OWN
+
+    def _arrange_nuisances(self) -> None:
+        rows, entries, self.blocks, count = self.scenario._rows, [np.zeros((3, 0), dtype=np.intp)], [], 0
+        for source in error_sources(self.scenario):
+            repeats = rows.repeats[source.row]
+            for repeat in range(int(repeats.max(initial=0))):
+                if source.in_noise or not repeat:
+                    self.blocks.append(Block(source, slice(count, count + len(source.sigma))))
+                    count += len(source.sigma)
+                entry = [
+                    self.first_slot[source.row] + repeat,
+                    self.blocks[-1].span.start + source.parameter,
+                    source.factor,
+                ]
+                entries.append(np.stack(entry)[:, repeats > repeat])
+        if count > MAX_NUISANCES:
+            raise PoseboundError(
+                f"{count:,} biases, survey errors and correlated links exceed the limit of {MAX_NUISANCES:,} for "
+                "estimation and simulation; use fewer anchors or fewer kinds of bias"
+            )
+        slot, parameter, factor = np.concatenate(entries, axis=1)
+        order = np.argsort(slot, kind="stable")
+        self.nuisance_count, self.entry_slot = count, slot[order]
+        self.entries = np.zeros(len(slot), ENTRY)
+        self.entries["parameter"], self.entries["factor"] = parameter[order], factor[order]
+
+    def per_slot(self, for_each_group: Sequence[object]) -> Floats:
+        return np.asarray(np.array(for_each_group)[self.scenario._rows.group[self.row]])
+
+    @cached_property
+    def pivots(self) -> Ints:
+        """For each slot, that of the arrival which is subtracted from it, or -1."""
+        rows = self.scenario._rows
+        key = rows.group * len(self.scenario.tags) + rows.tag
+        pivot_row = np.full(key.max() + 1, -1)
+        pivot_row[key[rows.pivot]] = np.flatnonzero(rows.pivot)
+        partner = pivot_row[key][self.row]
+        repeat = np.arange(len(self.row)) - self.first_slot[self.row]
+        return np.where(partner >= 0, self.first_slot[partner] + repeat, -1)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The nuisances' prior information."""
+        matrix = np.zeros((self.nuisance_count, self.nuisance_count))
+        for source, span in self.blocks:
+            if source.covariance is None:
+                matrix[span, span] = np.diag(source.sigma**-2.0)
+            else:
+                # The covariance of biases may be singular.
+                floor = 1e-9 * source.sigma.max() ** 2 * np.eye(len(source.sigma))
+                matrix[span, span] = np.linalg.inv(source.covariance + (0 if source.in_noise else floor))
+        return matrix
+
+    @cached_property
+    def incidence(self) -> Floats:
+        """(slots, nuisances): 1 where a bias adds to a slot."""
+        matrix, added = np.zeros((len(self.row), self.nuisance_count)), self.entries["factor"] == BY_ONE
+        matrix[self.entry_slot[added], self.entries["parameter"][added]] = 1.0
+        return matrix
+
+    def values(self, readings: Floats) -> Floats:
+        """Readings in their slots. One that is infinite, or a distance of 0 or less, counts as missing."""
+        groups = self.scenario.measurements
+        values = np.zeros((len(readings), len(self.row)))
+        values[:, self.columns] = readings
+        missing = ~(np.abs(values) < 1e30) | (
+            self.per_slot([group.type.positive for group in groups]) & (values <= 0)
+        )
+        values -= self.scenario._rows.offset[self.row]
+        needs_positive = [noise._positive_only and not noise._constant_information for noise in self.noises]
+        values[missing | (self.per_slot(needs_positive) & (values <= 0))] = np.nan
+        return values
+
+    def residuals(self, values: Floats, predicted: Floats) -> Floats:
+        misses = values - predicted
+        return np.where(self.is_angle, wrap(misses), misses) if self.is_angle.any() else misses
+
+    def in_columns(self, slots: Floats) -> Floats:
+        """One number a reading, where that of a TDoA reading is a difference of two slots."""
+        if len(self.columns) == len(self.row):
+            return slots
+        partner = self.pivots[self.columns]
+        return np.asarray(slots[:, self.columns] - np.where(partner >= 0, slots[:, partner], 0.0))
+
+    def linearised(
+        self, poses: Poses, nuisances: Floats, visibility: bool = False
+    ) -> tuple[Linearisation, Floats]:
+        """The geometry of each slot with the anchors where the nuisances put them, and its value with biases."""
+        scenario, shifts = self.scenario, None
+        if self.blocks and self.blocks[-1].source.kind == "survey":
+            shifts = np.zeros((len(poses), len(scenario.anchors), 3))
+            anchor, axis = np.nonzero(scenario.anchors.position_sigma)
+            shifts[:, anchor, axis] = nuisances[:, self.blocks[-1].span]
+        here = linearise(scenario, poses, visibility, shifts)
+        if len(self.row) > len(scenario._rows):
+            here = here[:, self.row]
+        return here, here.value + nuisances @ self.incidence.T
+
+    def jacobian(self, here: Linearisation) -> Floats:
+        """(epochs, slots, 6 + nuisances)."""
+        ones = np.ones((*here.value.shape, 1))
+        factors = np.concatenate([ones, here.anchor_gradient, here.reference_gradient], axis=-1)
+        result = np.concatenate([here.jacobian, np.zeros((*here.value.shape, self.nuisance_count))], axis=-1)
+        slot, entries = self.entry_slot, self.entries
+        result[:, slot, 6 + entries["parameter"]] = factors[:, slot, entries["factor"]]
+        return result
+
+    def misfits(self, noises: Sequence[NoiseModel], values: Floats, predicted: Floats) -> Floats:
+        """(3, epochs, slots): each slot's cost, slope and curvature, and zeros where it has no value."""
+        result, nearest = np.empty((3, *values.shape)), predicted + self.residuals(values, predicted)
+        with np.errstate(all="ignore"):
+            for noise, span in zip(noises, self.spans, strict=True):
+                result[:, :, span] = noise._misfit(nearest[:, span], predicted[:, span])
+        return np.where(np.isnan(values), 0.0, result)
+
+    def intensities(self, predicted: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            parts = [
+                intensities(noise, predicted[:, span])
+                for noise, span in zip(self.noises, self.spans, strict=True)
+            ]
+        return np.asarray(np.nan_to_num(np.concatenate(parts, axis=1), posinf=0.0))
+
+
+class Likelihood:
+    """The readings' likelihood under ``noises``, one for each group; by default the scenario's."""
+
+    def __init__(self, problem: Problem, noises: Sequence[NoiseModel] = ()) -> None:
+        self.problem, self.noises = problem, noises or problem.noises
+        self._compiled = None
+        if problem.compiled:
+            from posebound.estimators.kernel import CompiledTerms
+
+            self._compiled = CompiledTerms(problem, self.noises)
+
+    def terms(self, poses: Poses, nuisances: Floats, values: Floats, expected: bool = False) -> Terms:
+        """With ``expected``, the curvature is the Fisher information and every slot is predicted."""
+        if self._compiled:
+            return self._compiled(poses, nuisances, values, expected)
+        here, predicted = self.problem.linearised(poses, nuisances)
+        cost, slope, curvature = self.problem.misfits(self.noises, values, predicted)
+        if expected:
+            curvature = np.where(np.isnan(values), 0.0, self.problem.intensities(predicted))
+        jacobian = self.problem.jacobian(here)
+        with np.errstate(all="ignore"):
+            matrix = swapped(jacobian) @ (curvature[..., None] * jacobian)
+            return Terms(cost.sum(axis=1), (slope[:, None] @ jacobian)[:, 0], matrix, predicted)
+
+
+def heard(problem: Problem, values: Floats) -> Bools:
+    """The slots with a reading; a TDoA reference counts where a difference to it does."""
+    present = ~np.isnan(values)
+    pivot = np.flatnonzero(problem.scenario._rows.pivot[problem.row])
+    if len(pivot):
+        users = problem.pivots[problem.columns][:, None] == pivot
+        present[:, pivot] &= present[:, problem.columns].astype(float) @ users > 0
+    return np.asarray(present)

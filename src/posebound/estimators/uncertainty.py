@@ -1,0 +1,75 @@
+"""The bound at many poses, each with its own set of readings."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from posebound.bounds.joint import Joint, careful_chunk
+from posebound.bounds.system import System
+from posebound.estimators.descent import Quadratic
+from posebound.estimators.problem import Likelihood
+from posebound.model.arrays import Floats, swapped
+from posebound.model.pose import Poses
+
+_WELL_CONDITIONED = 1e6
+
+
+def covariances(
+    likelihood: Likelihood, poses: Poses, nuisances: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """The covariance (epochs, 6, 6) as ``Joint`` gives it, and the predicted value of each slot."""
+    problem = likelihood.problem
+    free = len(problem.freedom.free)
+    terms = likelihood.terms(poses, nuisances, values, expected=True)
+    with np.errstate(all="ignore"):
+        information = Quadratic.of(problem, terms, poses, nuisances, None)
+        matrix = information.regular(1e-15, free)
+        broken = ~np.isfinite(matrix.sum(axis=(1, 2)))
+        matrix[broken] = np.eye(matrix.shape[1])
+        inverse = np.linalg.solve(matrix, np.eye(matrix.shape[1], free))[:, :free]
+        variance, own = (
+            np.diagonal(inverse, axis1=1, axis2=2),
+            np.diagonal(information.curvature, axis1=1, axis2=2),
+        )
+        sound = (
+            (variance > 0)
+            & (own[:, :free] > 0)
+            & (variance * information.scale[:, :free] < _WELL_CONDITIONED)
+        )
+    if free < 6 or problem.freedom.by_euler:
+        basis = problem.freedom.basis(poses)
+        inverse = basis @ inverse @ swapped(basis)
+    result = (inverse + swapped(inverse)) / 2
+    doubtful = np.flatnonzero(broken | ~sound.all(axis=1))
+    size = careful_chunk(problem.scenario) if len(doubtful) else 1
+    for start in range(0, len(doubtful), size):
+        which = doubtful[start : start + size]
+        system = System.at(problem.scenario, poses[which], visibility=False)
+        counts = np.add.reduceat(~np.isnan(values[which]), problem.first_slot, axis=1, dtype=float)
+        result[which] = Joint.of(
+            replace(system, weight=system.weight * counts / problem.scenario._rows.repeats)
+        ).covariance
+    return result, terms.predicted
+
+
+def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:
+    """The position and orientation bounds of covariances (n, 6, 6)."""
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
+    return np.sqrt(variances[:, :3].sum(axis=1)), np.sqrt(variances[:, 3:].sum(axis=1))
+
+
+def squared_distances(differences: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+    """Mahalanobis distances, squared, and their degrees of freedom.
+
+    A direction that is known or unbounded does not count.
+    """
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
+    finite = np.where(np.isfinite(variances), variances, 0.0)
+    counts = finite > 1e-24 * finite.max(axis=1, keepdims=True)
+    scale = np.where(counts, variances, np.inf) ** -0.5
+    correlation = np.nan_to_num(matrices, posinf=0.0) * scale[:, :, None] * scale[:, None]
+    sizes, directions = np.linalg.eigh(correlation)
+    along = ((differences * scale)[:, None] @ directions)[:, 0]
+    return np.sum(along**2 / np.where(sizes > 1e-12, sizes, np.inf), axis=1), np.sum(sizes > 1e-12, axis=1)

@@ -1,0 +1,55 @@
+"""An estimator's poses as a CSV or TUM file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posebound.estimators.fit import Fit
+from posebound.io.poses import TUM_SUFFIXES, write_trajectory
+from posebound.model.arrays import Bools
+from posebound.model.scenario import Scenario
+from posebound.model.trajectory import Log, Trajectory
+
+_FAR_WORSE = 5.0
+
+
+def _faulty(fit: Fit) -> Bools:
+    """Judged against the log itself, so that a noise model which is too tight rejects nothing."""
+    finite = fit.misfit[np.isfinite(fit.misfit)]
+    usual = max(1.0, float(np.median(finite))) if len(finite) else 1.0
+    return np.asarray((fit.status == "poor_fit") & (fit.misfit > _FAR_WORSE * usual))
+
+
+def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, int]:
+    """Returns notes on what the file leaves out."""
+    rejected = _faulty(fit)
+    positions = np.where(rejected[:, None], np.nan, fit.positions)
+    notes = {"poor fits far worse than the log's others, written without a pose": int(rejected.sum())}
+    unturned = np.asarray(np.isnan(fit.matrices).any(axis=(1, 2)))
+    positions_only = unturned.all() and np.isfinite(positions).any()
+    if path.suffix.lower() in TUM_SUFFIXES:
+        doubtful = ~np.isin(fit.status, ("fine", "ambiguous"))
+        notes["epochs left out of the TUM file, which cannot mark a pose as unsound"] = int(doubtful.sum())
+        positions = np.where(doubtful[:, None], np.nan, positions)
+    elif not positions_only:
+        # A row is a whole pose or none.
+        positions = np.where(unturned[:, None], np.nan, positions)
+    extra: dict[str, Any] = {}
+    if fit.covariances is not None:
+        extra |= {
+            "position_bound_m": fit.position_bound_m,
+            "orientation_bound_rad": fit.orientation_bound_rad,
+        }
+    extra["misfit"] = fit.misfit
+    extra["readings"] = np.sum(~np.isnan(log.readings) & ~fit.outliers, axis=1)
+    if fit.outliers.any():
+        names = np.array(scenario._link_names(scenario._rows.readings))
+        extra["outliers"] = ["; ".join(names[row]) for row in fit.outliers]
+    rotations = None if positions_only else fit.rotations
+    write_trajectory(
+        path, Trajectory(log.times, positions, rotations, fit.covariances, tuple(fit.status.tolist())), extra
+    )
+    return {why: count for why, count in notes.items() if count}

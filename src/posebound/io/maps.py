@@ -1,0 +1,42 @@
+"""A coverage as CSV or NPZ."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posebound.io.table_writer import write_table
+from posebound.io.text import FilePath, written_whole
+from posebound.model.requirement import Requirement
+from posebound.studies.coverage import Coverage
+
+DATA_SUFFIXES = (".csv", ".npz")
+
+
+def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement) -> None:
+    """CSV has one row a place. NPZ has the same as arrays of the grid's shape, and each heading's bounds."""
+    position, orientation = coverage.position_bound_m, coverage.orientation_bound_rad
+    places: dict[str, Any] = {} if coverage.times is None else {"time": coverage.times}
+    places |= zip("xyz", coverage.positions.T, strict=False)
+    values = {
+        "position_bound_m": position,
+        "orientation_bound_rad": orientation,
+        "observable": np.isfinite(position + orientation),
+    }
+    if coverage.in_obstacle.any():
+        values["in_obstacle"] = coverage.in_obstacle
+    if requirement:
+        values["within_requirement"] = requirement.met(position, orientation)
+    if Path(path).suffix.lower() == ".csv":
+        write_table(path, places | values)
+        return
+    shape = coverage.region.shape if coverage.region else position.shape
+    arrays: dict[str, Any] = {name: array.reshape(shape) for name, array in values.items()}
+    if coverage.region:
+        places = dict(zip("xyz", coverage.region.axes, strict=False))
+        arrays["position_bounds_m"] = coverage.position_bounds_m.reshape(*shape, -1)
+        arrays["orientation_bounds_rad"] = coverage.orientation_bounds_rad.reshape(*shape, -1)
+    with written_whole(path) as scratch, open(scratch, "wb") as stream:
+        np.savez(stream, **places, yaw_deg=coverage.yaw_deg, **arrays)

@@ -1,0 +1,250 @@
+"""Writing a changed scenario as an edit of the user's own file, so that their comments stay."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import ScalarNode
+from ruamel.yaml.resolver import VersionedResolver
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
+
+from posebound.io.scenario_file import ScenarioFile, parse_scenario
+from posebound.io.text import write_text
+from posebound.model.layout import Layout
+from posebound.model.measurement import Measurement
+from posebound.model.noise_models import noise_name
+from posebound.model.pose import Pose
+from posebound.model.rotations import ORIENTATION_KEYS, as_rpy
+from posebound.model.scenario import Scenario
+
+SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
+_PLAIN_NAME = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$)[A-Za-z_][\w.-]*")
+_COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
+_QUOTED = re.compile(r"""(?<!\w)(?:"(?:[^"\\]|\\.)*"|'[^']*')""")
+
+
+class _AsTyped(VersionedResolver):
+    """Every scalar stays text, so that ``007`` and ``1e3`` are written as they were typed."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        if kind is ScalarNode and value not in ("", "<<"):
+            return self.DEFAULT_SCALAR_TAG
+        return super().resolve(kind, value, implicit)
+
+
+def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str) -> None:
+    """Write ``source`` with the anchors, tags and groups of ``changed``; in YAML, under a ``remark``."""
+    yaml = YAML()
+    yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsTyped, True, 1_000_000
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    try:
+        tree = None if source.text.lstrip().startswith("{") else yaml.load(source.text)
+    except YAMLError:
+        tree = None
+    tree = _from_tree(source.tree) if tree is None else tree
+    for key, frame in (("anchors", source.anchor_pose), ("tags", None)):
+        _edit_layout(
+            tree,
+            key,
+            _in_frame(getattr(source.scenario, key), frame),
+            _in_frame(getattr(changed, key), frame),
+        )
+        _rebase(tree, f"{key}_file", source.path.parent, path.parent)
+    groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
+    for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
+        _update(node, _group_fields(old), _group_fields(new))
+    if path.suffix.lower() == ".json":
+        text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
+    else:
+        stream = io.StringIO()
+        yaml.dump(tree, stream)
+        text = _with_comments(f"# {remark}\n{stream.getvalue()}", source.text)
+    parse_scenario(text, path)
+    write_text(path, text)
+
+
+def _comments(text: str) -> Iterable[str]:
+    for line in text.splitlines():
+        if found := _COMMENT.search(_QUOTED.sub(lambda quoted: "_" * len(quoted[0]), line)):
+            yield line[found.start() :].rstrip()
+
+
+def _with_comments(text: str, original: str) -> str:
+    """A comment whose key is gone moves to the end."""
+    lost = [comment for comment in _comments(original) if comment not in text]
+    return text + "".join(f"{comment}\n" for comment in lost)
+
+
+def _from_tree(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return CommentedMap((_name(key), _from_tree(item)) for key, item in value.items())
+    if isinstance(value, list):
+        items = [_from_tree(item) for item in value]
+        return _styled(CommentedSeq(items), all(isinstance(item, str) for item in items))
+    return value if value is None or _is_number(value) else _name(value)
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d\d+)?", text))
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        flags = ("independent", "as_published")
+        return {
+            key: str(item).lower() in ("true", "yes", "on") if key in flags else _for_json(item)
+            for key, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    if value is None or value in ("null", "~"):
+        return None
+    # A name such as 1.10 would change as a number.
+    return json.loads(value) if _is_number(value) and json.dumps(json.loads(value)) == value else str(value)
+
+
+def _name(name: str) -> str:
+    return (
+        name if _PLAIN_NAME.fullmatch(name) or name in ("true", "false") else DoubleQuotedScalarString(name)
+    )
+
+
+def _styled(node: Any, flow: bool) -> Any:
+    node.fa.set_flow_style() if flow else node.fa.set_block_style()
+    return node
+
+
+def _node(value: Any) -> Any:
+    """Innermost lists and mappings go on one line."""
+    if isinstance(value, Mapping):
+        return _styled(
+            CommentedMap((_name(key), _node(item)) for key, item in value.items()),
+            not any(isinstance(item, Mapping) for item in value.values()),
+        )
+    if isinstance(value, list | tuple):
+        return _styled(
+            CommentedSeq(map(_node, value)),
+            not any(isinstance(item, Mapping | list | tuple) for item in value),
+        )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return _name(value) if isinstance(value, str) else repr(float(f"{value + 0.0:.15g}")).removesuffix(".0")
+
+
+def _update(node: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    """Touch only the keys whose values have changed."""
+    for key in old.keys() - new.keys():
+        _remove(node, key)
+    for key, value in new.items():
+        if value != old.get(key):
+            node[key] = _node(value)
+
+
+def _remove(node: Any, key: str) -> None:
+    if any(key in merged for merged in getattr(node, "merge", ())):
+        node[key] = "false" if key == "independent" else "null"
+    elif key in node:
+        del node[key]
+
+
+def _group_fields(group: Measurement) -> dict[str, Any]:
+    offsets: dict[str, dict[str, float]] = {}
+    for (tag, anchor), value in group.offsets.items():
+        offsets.setdefault(anchor, {})[tag] = value
+    noise = None
+    if group.noise is not None and dataclasses.is_dataclass(group.noise):
+        noise = {"model": noise_name(type(group.noise)), **_set_fields(group.noise)}
+    fields = {
+        "anchors": group.anchors,
+        "tags": group.tags,
+        "links": group.links,
+        "noise": noise,
+        "independent": group.independent,
+        "bias": [_set_fields(bias) for bias in group.bias],
+        "scale": group.scale != 1 and group.scale,
+        "offsets": offsets,
+        "covariance": group.covariance is not None and group.covariance.tolist(),
+    }
+    return {key: value for key, value in fields.items() if value}
+
+
+def _set_fields(value: Any) -> dict[str, Any]:
+    fields = dataclasses.asdict(value).items()
+    return {
+        key: item.tolist() if isinstance(item, np.ndarray) else item
+        for key, item in fields
+        if item is not None
+    }
+
+
+def _in_frame(layout: Layout, frame: Pose | None) -> Layout:
+    return (
+        layout
+        if frame is None
+        else layout.transformed(Pose(-frame.position @ frame.matrix, matrix=frame.matrix.T))
+    )
+
+
+def _device_fields(layout: Layout, index: int) -> dict[str, Any]:
+    size, angles = layout.dimension, np.degrees(as_rpy(layout.rotations[index])).round(10).tolist()
+    sigma, cone = (
+        layout.position_sigma[index].tolist(),
+        float(np.degrees(layout.field_of_view[index]).round(10)),
+    )
+    aim = layout.boresight[index].round(12).tolist()
+    fields = {
+        "position": layout.positions[index].round(12).tolist(),
+        "rpy_deg" if size == 3 else "yaw_deg": any(angles) and (angles if size == 3 else angles[2]),
+        "position_sigma": sigma if len(set(sigma)) > 1 else sigma[0],
+        "field_of_view_deg": cone < 360 and cone,
+        "boresight": aim != [1, 0, 0] and aim[:size],
+    }
+    return {key: value for key, value in fields.items() if value}
+
+
+def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
+    before, after = (
+        {name: _device_fields(layout, index) for index, name in enumerate(layout.names)}
+        for layout in (old, new)
+    )
+    if before == after:
+        return
+    if tree.get(f"{key}_file") not in (None, "null", "~"):
+        tree.insert(list(tree).index(f"{key}_file"), key, CommentedMap())
+        _remove(tree, f"{key}_file")
+        before = {}
+    devices = tree[key]
+    for name in before.keys() - after.keys():
+        del devices[name]
+    for name, fields in after.items():
+        if fields == before.get(name):
+            continue
+        node = devices.get(name)
+        if not isinstance(node, Mapping):
+            devices[_name(name)] = _node(fields if len(fields) > 1 else fields["position"])
+            continue
+        if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
+            for form in ORIENTATION_KEYS:
+                _remove(node, form)
+        _update(node, before[name], fields)
+
+
+def _rebase(tree: Any, key: str, folder: Path, new_folder: Path) -> None:
+    """A layout's path is relative to the scenario."""
+    if tree.get(key) in (None, "null", "~") or folder.resolve() == new_folder.resolve():
+        return
+    holder, key = (tree[key], "path") if isinstance(tree[key], Mapping) else (tree, key)
+    if not Path(holder[key]).is_absolute():
+        moved = os.path.relpath(folder.resolve() / holder[key].replace("\\", "/"), new_folder.resolve())
+        holder[key] = _name(Path(moved).as_posix())

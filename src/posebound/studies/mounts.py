@@ -1,0 +1,110 @@
+"""Where a moved anchor or tag may be: boxes, or candidate points as boxes of no size."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from posebound.errors import PoseboundError
+from posebound.model.arrays import Bools, Floats, Ints, in_space
+from posebound.model.placement import Placement
+
+_LATTICE_POINTS = 4_000
+
+
+class Mounts:
+    def __init__(self, placement: Placement) -> None:
+        self.discrete = placement.candidates is not None
+        if placement.candidates is not None:
+            self.low = self.high = in_space(np.unique(placement.candidates, axis=0))
+        else:
+            self.low, self.high = (
+                in_space(np.array([getattr(box, end) for box in placement.within])) for end in ("min", "max")
+            )
+        self.size = float(np.linalg.norm(self.high.max(axis=0) - self.low.min(axis=0))) or 1.0
+        self.tolerance = 1e-9 * self.size + 4 * float(np.spacing(np.abs(self.high).max()))
+        # A candidate holds one device, whatever the spacing.
+        self.spacing = placement.min_spacing or 3 * self.tolerance * self.discrete
+        self._given_spacing = placement.min_spacing
+
+    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
+        """The nearest allowed point to each, and its box."""
+        clipped = points[:, None].clip(self.low, self.high)
+        box = np.sum((clipped - points[:, None]) ** 2, axis=-1).argmin(axis=1)
+        return clipped[np.arange(len(points)), box], box
+
+    def holds(self, points: Floats) -> Bools:
+        return np.asarray(np.linalg.norm(self.nearest(points)[0] - points, axis=1) <= self.tolerance)
+
+    def clear_of(self, points: Floats, others: Floats) -> Bools:
+        """Whether each point keeps the spacing from all ``others``."""
+        gaps = np.linalg.norm(points[:, None] - others, axis=-1)
+        return np.asarray((gaps >= self.spacing - self.tolerance).all(axis=1))
+
+    def spaced(self, points: Floats, movable: Ints) -> bool:
+        """Two fixed points may be as near as they like."""
+        return all(self.clear_of(points[[index]], np.delete(points, index, axis=0))[0] for index in movable)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Good places are often on an edge or a corner, so those get a share of their own."""
+        if self.discrete:
+            return np.asarray(self.low[rng.permutation(len(self.low))[:count]])
+        reach = np.linalg.norm(self.high - self.low, axis=1) + 0.05 * self.size
+        box = rng.choice(len(reach), count, p=reach / reach.sum())
+        return np.asarray(
+            self.low[box] + (self.high - self.low)[box] * rng.uniform(-0.15, 1.15, (count, 3)).clip(0, 1)
+        )
+
+    def pack(self, count: int, taken: Floats, rng: np.random.Generator, what: str) -> Floats:
+        """``count`` points that keep the spacing, spread at random if there is room for that."""
+        best = np.zeros((0, 3))
+        pools = itertools.chain([self.sample(20 * count + 100, rng)], self._lattices(rng))
+        for pool in pools:
+            found = self._first_fit(pool, count, taken)
+            best = max(best, found, key=len)
+            if len(best) == count:
+                return best
+        if self._given_spacing is None:
+            raise PoseboundError(
+                f"{count} {what} need as many free candidates, but there are {len(best)}",
+                ("placement", "candidates"),
+            )
+        raise PoseboundError(
+            f"found room for only {len(best)} of {count} {what} at a spacing of {self.spacing:g} m; "
+            "lower the spacing or the count, or enlarge the mounts",
+            ("placement", "min_spacing"),
+        )
+
+    def _first_fit(self, pool: Floats, count: int, taken: Floats) -> Floats:
+        pool, found = pool[self.clear_of(pool, taken)], np.zeros((0, 3))
+        while len(pool) and len(found) < count:
+            found = np.r_[found, pool[:1]]
+            pool = pool[1:][self.clear_of(pool[1:], pool[:1])]
+        return found
+
+    def _lattices(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Dense packings: row by row along each axis in turn, then from the outside in, then at random."""
+        points = self.low
+        if not self.discrete:
+            points = np.concatenate(
+                [self._lattice(low, high) for low, high in zip(self.low, self.high, strict=True)]
+            )
+        for axes in itertools.permutations(range(3)):
+            yield points[np.lexsort(points.T[list(axes)])]
+        outwards = np.linalg.norm(points - points.mean(axis=0), axis=1)
+        for blur in np.linspace(0, 1, 60):
+            yield points[np.argsort(-outwards + blur * self.size * rng.random(len(points)) / 4)]
+
+    def _lattice(self, low: Floats, high: Floats) -> Floats:
+        extents = high - low
+        most = _LATTICE_POINTS ** (1 / max(1, int(np.count_nonzero(extents))))
+        step = self.spacing / 2 ** np.clip(
+            np.floor(np.log2(most * self.spacing / (extents.max() or 1.0))), -20, 3
+        )
+        lines = [
+            np.unique(np.r_[np.arange(start, end, step), (start + end) / 2, end])
+            for start, end in zip(low, high, strict=True)
+        ]
+        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)

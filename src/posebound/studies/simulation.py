@@ -1,0 +1,193 @@
+"""Monte Carlo: how near estimators come to the bound."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from posebound.bounds.notices import Notice, scenario_notices
+from posebound.errors import PoseboundError, choice, shown
+from posebound.estimators.estimate import METHODS
+from posebound.model.arrays import Floats, above, share, whole
+from posebound.model.progress import Progress, silent
+from posebound.model.scenario import Scenario, require_scenario
+from posebound.model.threads import core_count
+from posebound.studies.checkpoint import Checkpoint, Sums
+from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
+from posebound.studies.trials import CHUNK_TRIALS, OUTCOMES, Campaign, Chunk, OwnEstimator, run_chunk
+
+MAX_TRIALS = 100_000_000
+Estimators = str | OwnEstimator | Iterable[str | OwnEstimator] | Mapping[str, str | OwnEstimator]
+_Results = Generator[tuple[Chunk, Sums], None, None]
+
+
+@dataclass(frozen=True)
+class SimulationRow:
+    """One estimator at one noise level and share of links.
+
+    The scores cover every trial that has a finite bound and an estimate, whatever its status. ``outcomes``
+    counts the statuses, and as ``failed`` the trials for which your own estimator raised or gave NaN.
+    ``unbounded`` counts those whose readings could not fix the whole pose. ``nees`` is per degree of freedom,
+    so 1 means honest covariances. ``rotation_matrix_rmse`` is the paper's measure, the RMS of ‖ΔQ‖.
+    """
+
+    estimator: str
+    noise_scale: float
+    observed: float
+    trials: int
+    position: Score
+    orientation: Score
+    rotation_matrix_rmse: float
+    nees: float
+    unbounded: int
+    outcomes: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    rows: tuple[SimulationRow, ...]
+    warnings: tuple[Notice, ...]
+
+
+def simulate(
+    scenario: Scenario,
+    estimators: Estimators = "ml",
+    *,
+    trials: int = 1000,
+    noise_scale: float | Sequence[float] = 1.0,
+    observed: float | Sequence[float] = 1.0,
+    random_poses: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run ``trials`` for each factor on the noise and each share of links that is ``observed``.
+
+    An estimator is a method's name or a function of a scenario and readings; a mapping gives them names.
+    Trials are at the scenario's pose, or at ``random_poses`` in its region. The work runs on ``threads``, or on
+    the Dask cluster at ``scheduler``, with the same numbers. A ``checkpoint`` file lets it resume.
+    """
+    require_scenario(scenario)
+    campaign = Campaign(scenario, _named(estimators), bool(random_poses), whole(seed, "seed", 0))
+    trials = whole(trials, "trials", 2)
+    scales = dict.fromkeys(above(value, "noise_scale") for value in np.ravel(noise_scale))
+    shares = dict.fromkeys(share(value, "observed") for value in np.ravel(observed))
+    if not 0 < trials * len(scales) * len(shares) <= MAX_TRIALS:
+        raise PoseboundError(f"a simulation has from 2 to {MAX_TRIALS:,} trials in all", ("trials",))
+    sizes = [min(CHUNK_TRIALS, trials - start) for start in range(0, trials, CHUNK_TRIALS)]
+    settings = {
+        (scale, part): [Chunk(scale, part, number, size) for number, size in enumerate(sizes)]
+        for part, scale in product(shares, scales)
+    }
+    chunks = [chunk for group in settings.values() for chunk in group]
+    finished = _finish(campaign, chunks, threads, scheduler, checkpoint, progress or silent)
+    rows = [
+        _row(name, setting, trials, sums, scenario.dimension)
+        for setting, group in settings.items()
+        for name, sums in zip(
+            campaign.estimators, np.sum([finished[chunk] for chunk in group], axis=0), strict=True
+        )
+    ]
+    return Simulation(tuple(rows), tuple(scenario_notices(scenario)))
+
+
+def _named(estimators: Estimators) -> dict[str, str | OwnEstimator]:
+    given: Any = [estimators] if isinstance(estimators, str) or callable(estimators) else estimators
+    named: dict[str, str | OwnEstimator] = {}
+    for label, estimator in given.items() if isinstance(given, Mapping) else ((None, each) for each in given):
+        if not callable(estimator):
+            estimator = choice("estimator", estimator, METHODS, ("estimators",))
+        name = str(
+            label or (estimator if isinstance(estimator, str) else getattr(estimator, "__name__", "own"))
+        )
+        if name in named:
+            raise PoseboundError(f"two are called {shown(name)}; give each its own name", ("estimators",))
+        named[name] = estimator
+    if not named:
+        raise PoseboundError("needs at least one", ("estimators",))
+    return named
+
+
+def _finish(
+    campaign: Campaign,
+    chunks: Sequence[Chunk],
+    threads: int | None,
+    scheduler: str | None,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: Progress,
+) -> dict[Chunk, Sums]:
+    store = None if checkpoint is None else Checkpoint(checkpoint, campaign)
+    finished = dict(store.finished) if store else {}
+    left = [chunk for chunk in chunks if chunk not in finished]
+    with closing(
+        _on_cluster(campaign, left, scheduler) if scheduler else _on_threads(campaign, left, threads)
+    ) as results:
+        for done, (chunk, sums) in enumerate(results, len(chunks) - len(left) + 1):
+            finished[chunk] = sums
+            if store:
+                store.add(chunk, sums)
+            progress(done, len(chunks))
+    return finished
+
+
+def _on_threads(campaign: Campaign, chunks: Sequence[Chunk], threads: int | None) -> _Results:
+    with threadpool_limits(1):
+        if core_count(threads) == 1:
+            yield from ((chunk, run_chunk(campaign, chunk)) for chunk in chunks)
+            return
+        pool = ThreadPoolExecutor(core_count(threads))
+        try:
+            futures = {pool.submit(run_chunk, campaign, chunk): chunk for chunk in chunks}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_cluster(campaign: Campaign, chunks: Sequence[Chunk], address: str) -> _Results:
+    try:
+        import distributed
+    except ImportError:
+        raise PoseboundError("needs Dask: pip install 'posebound[dask]'", ("scheduler",)) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PoseboundError(f"cannot reach Dask at {shown(address)}: {error}", ("scheduler",)) from None
+    with client:
+        futures = {client.submit(_run_remote, campaign, tuple(chunk), pure=False): chunk for chunk in chunks}
+        try:
+            yield from (
+                (futures[future], future.result())
+                for future in distributed.as_completed(futures, loop=client.loop)
+            )
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise PoseboundError(f"the cluster gave up: {error}", ("scheduler",)) from None
+
+
+def _run_remote(campaign: Campaign, chunk: tuple[Any, ...]) -> Sums:
+    return run_chunk(campaign, Chunk(*chunk))
+
+
+def _row(name: str, setting: tuple[float, float], trials: int, sums: Floats, dimension: int) -> SimulationRow:
+    position, orientation = both_scores(sums, dimension)
+    chordal, distances, freedoms, unbounded, *counts = sums[2 * BLOCK_SUMS :].tolist()
+    return SimulationRow(
+        name,
+        *setting,
+        trials,
+        position,
+        orientation,
+        (chordal / orientation.count) ** 0.5 if orientation.count else np.nan,
+        distances / freedoms if freedoms else np.nan,
+        int(unbounded),
+        dict(zip(OUTCOMES, map(int, counts), strict=True)),
+    )

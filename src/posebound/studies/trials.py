@@ -1,0 +1,159 @@
+"""One chunk of Monte Carlo trials. Its numbers depend on its seed and its place in the run alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from posebound.errors import PoseboundError, shown, within
+from posebound.estimators.estimate import run_method, true_models
+from posebound.estimators.fit import STATUSES
+from posebound.estimators.problem import Likelihood, Problem
+from posebound.estimators.uncertainty import block_bounds, covariances
+from posebound.model.arrays import Floats, floats, in_space
+from posebound.model.freedom import Freedom
+from posebound.model.pose import Poses, pose_axes
+from posebound.model.rotations import checked_matrices, embedded
+from posebound.model.scenario import Scenario
+from posebound.studies import sampling
+from posebound.studies.scores import block_sums, nees_sums
+
+# Part of what a seed means, and of the checkpoint format.
+CHUNK_TRIALS = 250
+OUTCOMES = (*STATUSES, "failed")
+POSES, READINGS, ERASURES = range(3)
+
+# Takes a scenario and readings (trials, links). Returns a Fit, or positions and rotations.
+OwnEstimator = Callable[[Scenario, Floats], Any]
+
+
+class Chunk(NamedTuple):
+    noise_scale: float
+    observed: float
+    number: int
+    trials: int
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    scenario: Scenario
+    estimators: Mapping[str, str | OwnEstimator]
+    random_poses: bool
+    seed: int
+
+
+class _Answer(NamedTuple):
+    poses: Poses
+    status: Any
+    covariances: Floats | None
+
+
+def stream(seed: int, number: int, purpose: int) -> np.random.Generator:
+    """Every noise level and share of links gets the same random numbers, so that their curves are smooth."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, purpose)))
+
+
+def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
+    """For each estimator: the sums of two blocks, of ‖ΔQ‖² and of NEES, then the count of each outcome."""
+    scenario, count = sampling.with_noise_scaled(campaign.scenario, chunk.noise_scale), chunk.trials
+    for_poses, for_readings, for_erasures = (
+        stream(campaign.seed, chunk.number, n) for n in (POSES, READINGS, ERASURES)
+    )
+    problem, truth = (
+        Problem(scenario),
+        sampling.trial_poses(scenario, count, for_poses, campaign.random_poses),
+    )
+    sensed = truth.components() + sampling.prior_errors(scenario, count, for_poses)
+    readings = sampling.Sampler(problem).readings(truth, for_readings)
+    readings[sampling.erasures(scenario, count, chunk.observed, for_erasures)[:, scenario._rows.readings]] = (
+        np.nan
+    )
+    nuisances = np.zeros((count, problem.nuisance_count))
+    bounds = block_bounds(covariances(Likelihood(problem), truth, nuisances, problem.values(readings))[0])
+    results = []
+    for name, estimator in campaign.estimators.items():
+        if isinstance(estimator, str):
+            fit = run_method(Problem(true_models(scenario)), estimator, readings, threads=1, sensed=sensed)
+            answer = _as_answer(fit, count, scenario.dimension)
+        else:
+            answer = _ask(name, estimator, scenario, readings, sensed)
+        errors = answer.poses.minus(truth)
+        axes = pose_axes(scenario.dimension)
+        turned = np.linalg.norm(errors[:, 3:], axis=1)[np.isfinite(bounds[1])]
+        results.append([
+            *block_sums(errors[:, :3], bounds[0]),
+            *block_sums(errors[:, 3:], bounds[1]),
+            np.nansum(8 * np.sin(turned / 2) ** 2),
+            *([0, 0] if answer.covariances is None else nees_sums(errors[:, axes], answer.covariances)),
+            np.isinf(bounds[0] + bounds[1]).sum(),
+            *(np.sum(answer.status == outcome) for outcome in OUTCOMES),
+        ])  # fmt: skip
+    return [[float(value) for value in sums] for sums in results]
+
+
+def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Floats, sensed: Floats) -> _Answer:
+    """All trials at once, or one at a time if that fails or each has priors of its own."""
+    size, freedom = scenario.dimension, Freedom.of(scenario)
+
+    def call(which: slice, given: Scenario) -> _Answer | Exception:
+        try:
+            result = estimator(given, readings[which].copy())
+        except Exception as error:
+            return error
+        with within("estimators", name):
+            return _as_answer(result, len(readings[which]), size)
+
+    if not scenario.prior_sigma and isinstance(whole := call(slice(None), scenario), _Answer):
+        return whole
+    told = freedom.held(Poses.from_components(0 * sensed), sensed, priors=True)
+    parts = [
+        call(
+            slice(trial, trial + 1),
+            scenario.replace(pose=told.pose(trial, size)) if scenario.prior_sigma else scenario,
+        )
+        for trial in range(len(readings))
+    ]
+    good = [part for part in parts if isinstance(part, _Answer)]
+    if not good and len(parts) > 20:
+        assert isinstance(parts[0], Exception)
+        raise PoseboundError(f"the estimator {shown(name)} fails on every trial: {parts[0]!r}") from parts[0]
+    width = len(pose_axes(size))
+    nothing = np.full((1, width, width), np.nan)
+    failed = _Answer(
+        Poses(np.full((1, 3), np.nan), np.full((1, 3, 3), np.nan)), np.array(["failed"]), nothing
+    )
+    answers = [part if isinstance(part, _Answer) else failed for part in parts]
+    return _Answer(
+        Poses.joined([answer.poses for answer in answers]),
+        np.concatenate([answer.status for answer in answers]),
+        np.concatenate([nothing if answer.covariances is None else answer.covariances for answer in answers]),
+    )
+
+
+def _as_answer(result: Any, count: int, size: int) -> _Answer:
+    if isinstance(result, tuple | list) and len(result) == 2:
+        positions, turns = result
+    elif hasattr(result, "positions"):
+        positions, turns = (
+            result.positions,
+            result.matrices if hasattr(result, "matrices") else result.rotations,
+        )
+    else:
+        raise PoseboundError(f"must return a Fit, or positions and rotations; got {shown(result)}")
+    positions = floats(positions)
+    matrices = floats(turns.as_matrix() if hasattr(turns, "as_matrix") else turns)
+    if positions.shape != (count, size) or matrices.shape not in ((count, size, size), (count, 3, 3)):
+        raise PoseboundError(
+            f"must return positions of shape {(count, size)} and {count} rotations; got shapes "
+            f"{positions.shape} and {matrices.shape}"
+        )
+    matrices, turned = embedded(matrices).copy(), np.isfinite(matrices).all(axis=(1, 2))
+    matrices[turned] = checked_matrices(matrices[turned])
+    solved = turned & np.isfinite(positions).all(axis=1)
+    status = np.asarray(getattr(result, "status", np.full(count, "fine")))
+    status = np.where(np.isin(status, STATUSES) & (solved | (status != "fine")), status, "failed")
+    matrix = getattr(result, "covariances", None)
+    return _Answer(Poses(in_space(positions), matrices), status, None if matrix is None else floats(matrix))

@@ -1,0 +1,67 @@
+"""An evaluation as a table and as a figure over time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from posebound.io.text import FilePath
+from posebound.studies.evaluation import Evaluation
+from posebound.views import words
+from posebound.views.simulation_views import score_cells
+from posebound.views.tables import Table
+
+
+def evaluation_table(result: Evaluation) -> Table:
+    rows = [
+        ("Position", *score_cells(result.position, words.length)),
+        ("Orientation", *score_cells(result.orientation, words.angle)),
+    ]
+    note = (
+        ""
+        if math.isnan(result.nees)
+        else f"NEES is {words.digits(result.nees)} for each degree of freedom; honest covariances give 1."
+    )
+    return Table(
+        f"Error of {words.count(len(result.times), 'pose')}",
+        ("", "RMSE", "bound", "ratio (95 %)", "bias"),
+        rows,
+        note,
+    )
+
+
+def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
+    from posebound.views import figures
+
+    times, window = result.times - result.times[0], np.ones(max(1, len(result.times) // 50))
+    blocks = (
+        ("position", result.position, words.length_unit(result.position.rmse)),
+        ("orientation", result.orientation, (math.pi / 180, "°")),
+    )
+    with figures.figure_file(path, 10, 6) as figure:
+        for index, (axes, (name, score, (size, unit))) in enumerate(
+            zip(figure.subplots(2, sharex=True), blocks, strict=True)
+        ):
+            errors, bounds = (
+                np.linalg.norm(result.errors[:, 3 * index : 3 * index + 3], axis=1) / size,
+                result.bounds[:, index] / size,
+            )
+            running = np.sqrt(
+                np.convolve(errors**2, window, "same") / np.convolve(np.ones(len(errors)), window, "same")
+            )
+            axes.plot(times, errors, ".", ms=2, color=figures.SKY, rasterized=True, label="error")
+            axes.plot(times, running, color=figures.BLUE, label="its running RMS")
+            axes.plot(
+                times, np.where(np.isfinite(bounds), bounds, np.nan), color="black", lw=1, label="joint bound"
+            )
+            axes.set(ylabel=f"{name} ({unit})", xlabel="time (s)" * index, ylim=(0, None))
+            if score.count and score.rmse:
+                top = 1.5 * max(float(np.nanquantile(errors, 0.99)), score.bound / size)
+                beyond = f"; {words.count(int((errors > top).sum()), 'error')} off the scale" * bool(
+                    (errors > top).any()
+                )
+                write = words.angle if index else words.length
+                axes.set(ylim=(0, top), title=f"RMSE {write(score.rmse)}, bound {write(score.bound)}{beyond}")
+            axes.grid()
+        figures.shared_legend(figure)

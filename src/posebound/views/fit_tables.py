@@ -1,0 +1,47 @@
+"""The tables that sum up an estimator's run over a log."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from posebound.estimators.fit import STATUSES, Fit
+from posebound.model.scenario import Scenario
+from posebound.views import words
+from posebound.views.tables import Table
+
+_MEANINGS = {
+    "fine": "",
+    "ambiguous": "another pose fits about as well; a region or a known height picks the side",
+    "poor_fit": "the readings disagree beyond their noise; try --robust, or calibrate",
+    "unobservable": "the readings do not fix the whole pose",
+    "not_converged": "the search did not settle",
+}
+
+
+def status_counts(fit: Fit) -> dict[str, int]:
+    return {status: int(np.sum(fit.status == status)) for status in STATUSES}
+
+
+def statuses(fit: Fit, position_bound: float, orientation_bound: float) -> Table:
+    rows = [
+        (status, f"{count:,}", words.percent(count / len(fit)), _MEANINGS[status])
+        for status, count in status_counts(fit).items()
+        if count
+    ]
+    note = (
+        ""
+        if math.isnan(position_bound)
+        else f"Median bound: {words.length(position_bound)} and {words.angle(orientation_bound)}."
+    )
+    return Table(words.count(len(fit), "epoch"), ("", "", ""), rows, note)
+
+
+def outliers(fit: Fit, scenario: Scenario) -> Table:
+    counts = np.bincount(scenario._rows.readings, fit.outliers.sum(axis=0)).astype(int)
+    worst = [row for row in np.argsort(-counts, kind="stable")[:5] if counts[row]]
+    rows = [(name, f"{counts[row]:,}") for row, name in zip(worst, scenario._link_names(worst), strict=True)]
+    return Table(
+        f"{words.count(int(counts.sum()), 'reading')} rejected as outliers, most of all on", ("", ""), rows
+    )

@@ -1,0 +1,87 @@
+"""The paper's four result figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from posebound.io.text import FilePath
+from posebound.studies import paper
+from posebound.studies.paper import Point
+from posebound.views import figures
+
+FIGURES = ("translation", "rotation", "mixed_translation", "mixed_rotation")
+_ESTIMATORS = {
+    "least_squares": ("least squares", figures.GREEN, "s"),
+    "mds": ("MDS", figures.ORANGE, "^"),
+    "robust_egoistic": ("robust egoistic", figures.PINK, "D"),
+    "smds": ("SMDS, ranges only", figures.GREEN, "s"),
+    "smds_angles": ("SMDS with angles", figures.PINK, "D"),
+    "ml": ("maximum likelihood", figures.BLUE, "o"),
+}
+_BOUNDS: dict[str, dict[str, Any]] = {
+    "joint": {"color": "black", "lw": 1.0},
+    "decoupled": {"color": "#999", "ls": "--", "lw": 2.5, "zorder": 1},
+    "constrained": {"color": "#999", "ls": "--", "lw": 2.5, "zorder": 1},
+    "unconstrained": {"color": figures.SKY, "ls": "-.", "lw": 1.5},
+    "trace approximation": {"color": "#555", "ls": ":", "lw": 1.3},
+}
+
+
+def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> None:
+    """Above, errors and bounds in one norm; below, the same over the joint bound."""
+    curves: dict[tuple[str, str], list[Point]] = {}
+    for point in points:
+        if point.figure == name:
+            curves.setdefault((point.readings, point.curve), []).append(point)
+    panels = (
+        (paper.RANGES_ONLY, paper.WITH_ANGLES)
+        if name.startswith("mixed")
+        else (paper.ALL_LINKS, paper.SOME_LINKS)
+    )
+    with figures.figure_file(path, 10, 7.2) as figure:
+        grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
+        for (top, bottom), readings in zip(grid.T, panels, strict=True):
+            joint = curves[readings, "joint"]
+            styles = [(curve, _style(key[1])) for key, curve in curves.items() if key[0] == readings]
+            for curve, style in styles:
+                sigmas = [point.sigma_m for point in curve]
+                top.plot(sigmas, [point.rms for point in curve], **style)
+                bottom.plot(
+                    sigmas, [point.rms / best.rms for point, best in zip(curve, joint, strict=True)], **style
+                )
+            if readings == paper.WITH_ANGLES:
+                wrong = curves[paper.AS_PUBLISHED, "joint"]
+                top.plot(
+                    paper.SIGMAS,
+                    [point.rms for point in wrong],
+                    color=figures.RED,
+                    label="joint, von Mises as published (wrong)",
+                )
+            top.set_title(readings[0].upper() + readings[1:])
+            bottom.set_xlabel("range error σ (m)")
+        for axes in grid[0]:
+            figures.log_axes(axes)
+        for axes in grid.ravel():
+            axes.grid()
+        grid[0, 0].set_ylabel(
+            "RMS of ‖Δt‖ (m)" if name.endswith("translation") else "RMS of ‖ΔQ‖ (Frobenius)"
+        )
+        grid[1, 0].set(
+            ylabel="over the joint bound (detail)", ylim=(0.9, 1.3 if name.endswith("translation") else 1.9)
+        )
+        figures.shared_legend(figure, 4)
+
+
+def _style(curve: str) -> dict[str, Any]:
+    if curve in _BOUNDS:
+        return _BOUNDS[curve] | {"label": f"bound: {curve}"}
+    label, colour, marker = _ESTIMATORS[curve]
+    return {
+        "label": label,
+        "color": colour,
+        "marker": marker,
+        "ms": 5,
+        "lw": 0.8,
+        "mfc": colour if curve == "ml" else "none",
+    }

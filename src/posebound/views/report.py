@@ -1,0 +1,178 @@
+"""The report: one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from posebound.bounds.result import Bound
+from posebound.model.arrays import Floats, in_space
+from posebound.model.requirement import Requirement
+from posebound.model.scenario import Scenario
+from posebound.model.space import Box
+from posebound.studies.coverage import Coverage, CoverageSummary
+from posebound.version import __version__
+from posebound.views import bound_tables, coverage_tables, figures, words
+from posebound.views.layers import colour_limits, layers, plane_of, slices
+
+# More than this many poses would make the page slow to open.
+MOST_POSES = 300_000
+_MOST_LINKS, _MOST_ROWS = 1_000, 8
+# The radii, in deviations, that hold 95 % of a normal error in two and in three dimensions.
+_RADIUS = {2: 2.4477, 3: 2.7955}
+
+
+def report_page(
+    title: str,
+    files: dict[str, str],
+    bound: Bound,
+    coverage: Coverage,
+    drawn: Coverage,
+    requirement: Requirement,
+    wanted_share: float,
+    remarks: list[str],
+) -> str:
+    """``files`` maps names to the text to quote. ``drawn`` is the coverage, or a coarser one for the maps."""
+    summary = coverage.summary(requirement)
+    met = (summary.within_share or 0.0) >= wanted_share
+    codes = {notice.code for notice in bound.warnings}
+    warnings = [*bound.warnings, *(notice for notice in coverage.warnings if notice.code not in codes)]
+    environment = Environment(
+        loader=PackageLoader("posebound.views"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["safe_text"] = words.safe
+    return environment.get_template("report.html").render(
+        title=title,
+        outline=words.outline(bound.scenario),
+        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings)),
+        tone="plain" if not requirement else "met" if met else "missed",
+        pose_tables=[bound_tables.headline(bound), bound_tables.free_motions(bound)],
+        map_tables=[coverage_tables.spreads(coverage, summary), coverage_tables.shares(summary, requirement)],
+        cause_tables=[
+            bound_tables.contributions(bound, _MOST_ROWS),
+            bound_tables.budget(bound),
+            bound_tables.lost_links(bound, _MOST_ROWS),
+            bound_tables.decoupled(bound),
+        ],
+        pose=coverage_tables.place(bound.pose),
+        remarks=remarks,
+        warnings=warnings,
+        files={
+            name: "\n".join(map(words.safe, text.expandtabs().split("\n"))) for name, text in files.items()
+        },
+        version=__version__,
+        data={"scene": _scene(bound), "maps": _maps(drawn, requirement)},
+        plotly=get_plotlyjs(),
+    )
+
+
+def layout_listing(scenario: Scenario) -> dict[str, str]:
+    """The points as they were read, for a scenario that takes them from other files."""
+    return {
+        f"{key}, as read": "\n".join(
+            f"{name}: {point}" for name, point in zip(layout.names, layout.positions.tolist(), strict=True)
+        )
+        for key, layout in (("anchors", scenario.anchors), ("tags", scenario.tags))
+    }
+
+
+def _verdict(
+    bound: Bound,
+    summary: CoverageSummary,
+    requirement: Requirement,
+    wanted_share: float,
+    met: bool,
+    warnings: int,
+) -> list[str]:
+    def reach(position: float, orientation: float) -> str:
+        parts = (("position", position, words.length), ("orientation", orientation, words.angle))
+        return " and ".join(
+            f"the {name} cannot be determined" if math.isinf(value)
+            else f"the {name} can be known to {write(value)}" if value else f"the {name} is known"
+            for name, value, write in parts
+        )  # fmt: skip
+
+    lines = [f"At the pose shown, {reach(bound.position_bound_m, bound.orientation_bound_rad)}."]
+    if requirement:
+        reached = f"It holds over {words.percent(summary.within_share or 0.0)} of the region."
+        lines = [words.verdict(requirement, met, wanted_share), reached, *lines]
+    lines.append(
+        f"Over 95 % of the region, {reach(summary.position_bound_m.p95, summary.orientation_bound_rad.p95)}."
+    )
+    if summary.unobservable_share:
+        lines.append(f"The pose is unobservable over {words.percent(summary.unobservable_share)} of it.")
+    if warnings:
+        lines.append(f"Mind the {words.count(warnings, 'warning')} below.")
+    return lines
+
+
+def _names(names: tuple[str, ...]) -> list[str]:
+    """Plotly reads a few HTML tags in its labels."""
+    return [html.escape(words.safe(name), quote=False) for name in names]
+
+
+def _corners(box: Box) -> list[list[float]]:
+    return [in_space(box.min).tolist(), in_space(box.max).tolist()]
+
+
+def _scene(bound: Bound) -> dict[str, Any]:
+    scenario, rows = bound.scenario, bound.scenario._rows
+    used = np.flatnonzero(bound._system.weight[0] > 0)[:_MOST_LINKS]
+    covariance, semi_axes = bound._joint.point_covariances(np.zeros((1, 3)))[0], None
+    if np.isfinite(covariance).all() and covariance.any():
+        variances, directions = np.linalg.eigh(covariance)
+        semi_axes = (_RADIUS[scenario.dimension] * directions * np.sqrt(variances.clip(0))).T.tolist()
+    return {
+        "anchors": scenario.anchors._xyz.tolist(),
+        "anchorNames": _names(scenario.anchors.names),
+        "tags": scenario.tags.transformed(bound.pose)._xyz.tolist(),
+        "tagNames": _names(scenario.tags.names),
+        "origin": in_space(bound.pose.position).tolist(),
+        "links": np.c_[rows.anchor[used], rows.tag[used]].tolist(),
+        "obstacles": [_corners(box) for box in scenario.obstacles],
+        "semiAxes": semi_axes,
+        "mostLabels": figures.MOST_LABELS,
+    }
+
+
+def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
+    region = coverage.region
+    assert region is not None
+    view, count = plane_of(region), coverage.position_bounds_m.shape[1]
+
+    def cells(values: Floats) -> Any:
+        """[heading][slice][up][across]; -1 is unobservable and None inside an obstacle."""
+        values = np.where(coverage.in_obstacle[:, None], np.nan, np.where(np.isinf(values), -1, values))
+        shaped = np.moveaxis(values.reshape(*(*region.shape, 1)[:3], -1), (3, *view[::-1]), (0, 2, 3))
+        return np.vectorize(
+            lambda value: None if math.isnan(value) else float(f"{value:.4g}"), otypes=[object]
+        )(shaped).tolist()
+
+    shown = []
+    each = (coverage.position_bounds_m, coverage.orientation_bounds_rad)
+    for layer, bounds in zip(layers([coverage], requirement), each, strict=True):
+        values = bounds / layer.size
+        low, high = colour_limits(layer._replace(values=[values[~coverage.in_obstacle].ravel()]))
+        with_worst = np.c_[values.max(axis=1), values] if count > 1 else values
+        shown.append(
+            {
+                "name": layer.name,
+                "unit": layer.unit,
+                "limit": layer.limit,
+                "low": low,
+                "high": high,
+                "cells": cells(with_worst),
+            }
+        )
+    return {
+        "view": view,
+        "axes": [region.axes[axis].tolist() for axis in view],
+        "slices": slices(region),
+        "headings": ["worst of all"] * (count > 1) + [f"{yaw:.4g}°" for yaw in coverage.yaw_deg],
+        "layers": shown,
+    }

@@ -1,0 +1,32 @@
+"""A page in the system's Chromium, with everything that it logs or asks the network for."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+
+@contextmanager
+def opened(path):
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        (pytest.fail if os.environ.get("POSEBOUND_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not on the PATH"
+        )
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
+        page, faults = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True), []
+        address = path.resolve().as_uri()
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on(
+            "request",
+            lambda request: request.url.startswith((address, "data:", "blob:")) or faults.append(request.url),
+        )
+        page.goto(address)
+        page.wait_for_selector("#map1 .hm image", state="attached")
+        yield page, faults
+        browser.close()
