@@ -1,5 +1,6 @@
 """Scenarios and helpers that many tests share."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -126,3 +127,26 @@ def obstructed(scenario, seed):
         measurements=[group.replace(max_range=11) for group in scenario.measurements],
         obstacles=[pb.Box(corner, corner + 2) for corner in corners],
     )
+
+
+def rms_position(scenario):
+    return np.sqrt(np.mean(pb.coverage(scenario).position_bounds_m ** 2))
+
+
+def candidate_case(seed):
+    """Four anchors to choose from eleven candidates, with a wall in some cases and biases in others."""
+    rng, size = np.random.default_rng(seed), 2 + seed % 2
+    candidates = rng.uniform(-8, 8, (11, size))
+    return pb.Scenario(
+        candidates[:4],
+        rng.uniform(-0.5, 0.5, (4, size)),
+        ranges(bias=pb.Bias("anchor", 0.1) if seed % 3 == 0 else None),
+        obstacles=[pb.Box([4.1] + [-3] * (size - 1), [4.2] + [3] * (size - 1))] * (seed % 4 < 2),
+        region=pb.Region([-3] * size, [3] * size, 3, [0, 60]),
+        placement=pb.Placement(candidates=candidates),
+    )
+
+
+def exhaustive_best(scenario):
+    choices = itertools.combinations(scenario.placement.candidates, len(scenario.anchors))
+    return min(rms_position(scenario.replace(anchors=np.array(choice))) for choice in choices)

@@ -52,7 +52,7 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         tree = None if source.text.lstrip().startswith("{") else yaml.load(source.text)
     except YAMLError:
         tree = None
-    tree = _from_tree(source.tree) if tree is None else tree
+    tree = _from_tree(source.tree) if tree is None else _unshared(tree, set())
     for key, frame in (("anchors", source.anchor_pose), ("tags", None)):
         _edit_layout(
             tree,
@@ -145,17 +145,21 @@ def _node(value: Any) -> Any:
 def _update(node: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
     """Touch only the keys whose values have changed."""
     for key in old.keys() - new.keys():
-        _remove(node, key)
+        node.pop(key, None)
     for key, value in new.items():
         if value != old.get(key):
             node[key] = _node(value)
 
 
-def _remove(node: Any, key: str) -> None:
-    if any(key in merged for merged in getattr(node, "merge", ())):
-        node[key] = "false" if key == "independent" else "null"
-    elif key in node:
-        del node[key]
+def _unshared(node: Any, seen: set[int]) -> Any:
+    """Mappings that an alias or a merge shares get copies of their own, so that an edit changes one only."""
+    if isinstance(node, CommentedMap) and (node.merge or id(node) in seen):
+        node = _styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
+    seen.add(id(node))
+    for key in list(node) if isinstance(node, Mapping) else range(len(node)):
+        if isinstance(node[key], Mapping | list) and (own := _unshared(node[key], seen)) is not node[key]:
+            node[key] = own
+    return node
 
 
 def _group_fields(group: Measurement) -> dict[str, Any]:
@@ -222,7 +226,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         return
     if tree.get(f"{key}_file") not in (None, "null", "~"):
         tree.insert(list(tree).index(f"{key}_file"), key, CommentedMap())
-        _remove(tree, f"{key}_file")
+        tree.pop(f"{key}_file", None)
         before = {}
     devices = tree[key]
     for name in before.keys() - after.keys():
@@ -236,7 +240,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
             continue
         if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
             for form in ORIENTATION_KEYS:
-                _remove(node, form)
+                node.pop(form, None)
         _update(node, before[name], fields)
 
 
