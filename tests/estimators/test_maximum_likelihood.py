@@ -65,7 +65,8 @@ def test_ranges_give_scipys_least_squares_optimum():
     fit = pb.estimate(scenario.replace(pose=None), readings)
     for epoch, row in enumerate(readings):
         start = np.r_[scenario.pose.position, scenario.pose.rotation.as_rotvec()]
-        misses = lambda x, row=row: np.nan_to_num(
+        def misses(x, row=row):
+            return np.nan_to_num(
             row - distances(scenario, x[:3], Rotation.from_rotvec(x[3:]))
         )
         best = least_squares(misses, start, xtol=1e-14, ftol=1e-14).x

@@ -52,7 +52,7 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         tree = None if source.text.lstrip().startswith("{") else yaml.load(source.text)
     except YAMLError:
         tree = None
-    tree = _from_tree(source.tree) if tree is None else _unshared(tree, set())
+    tree = _from_tree(source.tree) if tree is None else _unshared(tree)
     for key, frame in (("anchors", source.anchor_pose), ("tags", None)):
         _edit_layout(
             tree,
@@ -151,13 +151,13 @@ def _update(node: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
             node[key] = _node(value)
 
 
-def _unshared(node: Any, seen: set[int]) -> Any:
+def _unshared(node: Any) -> Any:
     """Mappings that an alias or a merge shares get copies of their own, so that an edit changes one only."""
-    if isinstance(node, CommentedMap) and (node.merge or id(node) in seen):
-        node = _styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
-    seen.add(id(node))
+    if isinstance(node, CommentedMap) and (node.merge or node.anchor.value):
+        shared, node = node, _styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
+        node.ca.items.update(shared.ca.items)
     for key in list(node) if isinstance(node, Mapping) else range(len(node)):
-        if isinstance(node[key], Mapping | list) and (own := _unshared(node[key], seen)) is not node[key]:
+        if isinstance(node[key], Mapping | list) and (own := _unshared(node[key])) is not node[key]:
             node[key] = own
     return node
 
@@ -235,7 +235,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         if fields == before.get(name):
             continue
         node = devices.get(name)
-        if not isinstance(node, Mapping):
+        if not isinstance(node, dict):
             devices[_name(name)] = _node(fields if len(fields) > 1 else fields["position"])
             continue
         if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
