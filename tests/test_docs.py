@@ -15,10 +15,12 @@ LAYERS = ["model", "bounds", "estimators", "studies", "io", "views", "cli"]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, cli):
     names = {}
     for language, code in blocks(page):
@@ -61,4 +63,6 @@ def test_a_folder_imports_only_from_those_above_it():
         for path in (ROOT / "src" / "posebound" / folder).glob("*.py"):
             tree = ast.parse(path.read_text(encoding="utf-8"))
             modules = [node.module.split(".") for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-            assert not {parts[1] for parts in modules if parts[0] == "posebound" and parts[1:]} & set(LAYERS[level + 1 :]), path
+            assert not {parts[1] for parts in modules if parts[0] == "posebound" and parts[1:]} & set(
+                LAYERS[level + 1 :]
+            ), path

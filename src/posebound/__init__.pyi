@@ -22,6 +22,9 @@ from .io.poses import read_trajectory as read_trajectory
 from .io.poses import write_trajectory as write_trajectory
 from .io.scenario_file import load as load
 from .io.table_options import TableOptions as TableOptions
+from .model.heavy_tails import Laplace as Laplace
+from .model.heavy_tails import Mixture as Mixture
+from .model.heavy_tails import StudentT as StudentT
 from .model.layout import Layout as Layout
 from .model.measurement import Bias as Bias
 from .model.measurement import Link as Link
@@ -30,12 +33,9 @@ from .model.measurement_types import MeasurementType as MeasurementType
 from .model.noise import Additive as Additive
 from .model.noise import NoiseModel as NoiseModel
 from .model.noise_models import Gamma as Gamma
-from .model.noise_models import Laplace as Laplace
-from .model.noise_models import Mixture as Mixture
 from .model.noise_models import Nakagami as Nakagami
 from .model.noise_models import Normal as Normal
 from .model.noise_models import NormalPathloss as NormalPathloss
-from .model.noise_models import StudentT as StudentT
 from .model.noise_models import VonMises as VonMises
 from .model.placement import Placement as Placement
 from .model.pose import Pose as Pose

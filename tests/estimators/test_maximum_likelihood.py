@@ -65,10 +65,10 @@ def test_ranges_give_scipys_least_squares_optimum():
     fit = pb.estimate(scenario.replace(pose=None), readings)
     for epoch, row in enumerate(readings):
         start = np.r_[scenario.pose.position, scenario.pose.rotation.as_rotvec()]
+
         def misses(x, row=row):
-            return np.nan_to_num(
-            row - distances(scenario, x[:3], Rotation.from_rotvec(x[3:]))
-        )
+            return np.nan_to_num(row - distances(scenario, x[:3], Rotation.from_rotvec(x[3:])))
+
         best = least_squares(misses, start, xtol=1e-14, ftol=1e-14).x
         assert np.r_[fit.positions[epoch], fit.rotations[epoch].as_rotvec()] == pytest.approx(best, abs=1e-6)
         assert fit.residuals[epoch] == pytest.approx(misses(best) + 0 * row, abs=1e-5, nan_ok=True)

@@ -24,7 +24,7 @@ def test_every_orientation_form_agrees_with_scipy_even_when_rounded(seed):
         np.testing.assert_allclose(rounded @ rounded.T, np.eye(3), atol=1e-14)
         np.testing.assert_allclose(rounded, turn.as_matrix(), atol=3e-3)
     np.testing.assert_allclose(pb.Pose([0, 0, 0], turn).rpy_deg, forms["rpy_deg"])
-    assert rotations.as_rotation_vectors(turn.as_matrix()) == pytest.approx(turn.as_rotvec())
+    assert rotations.from_rotation_vectors(turn.as_rotvec()) == pytest.approx(turn.as_matrix())
 
 
 def test_links_are_ordered_by_group_then_anchor_then_tag():

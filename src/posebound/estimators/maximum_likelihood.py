@@ -12,7 +12,8 @@ from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.model.arrays import Bools, Floats
-from posebound.model.noise_models import Normal, StudentT, VonMises
+from posebound.model.heavy_tails import StudentT
+from posebound.model.noise_models import Normal, VonMises
 from posebound.model.pose import Poses
 
 # With more outliers than this share, the rest may agree by chance.

@@ -11,8 +11,8 @@ from posebound.estimators.goodness import Goodness
 from posebound.estimators.problem import Likelihood
 from posebound.model import likelihoods
 from posebound.model.arrays import Bools, Floats
+from posebound.model.heavy_tails import Laplace
 from posebound.model.noise import Formulas
-from posebound.model.noise_models import Laplace
 
 # The deviance beyond which a reading is an outlier: four deviations of normal noise.
 GROSS = 16.0

@@ -1,69 +1,26 @@
-"""The built-in noise models."""
+"""The paper's noise models, and the names of all built-in ones."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, within
+from posebound.errors import PoseboundError
 from posebound.model import likelihoods
-from posebound.model.arrays import Floats, Real, above, finite, number
+from posebound.model.arrays import Floats, Real, number
+from posebound.model.heavy_tails import Laplace, Mixture, StudentT
 from posebound.model.noise import Formulas, NoiseModel
-from posebound.model.quadrature import location_information
+from posebound.model.noise_base import HALF_LOG_TAU, BuiltInNoise
 
-_HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _NO_BOUND = "otherwise the density meets zero so steeply that its information is not finite"
-MAX_COMPONENTS = 16
-
-
-class _BuiltIn(NoiseModel):
-    """A model whose density and information are formulas in ``likelihoods``."""
-
-    @property
-    @abstractmethod
-    def _formulas(self) -> Formulas: ...
-
-    @property
-    @abstractmethod
-    def _log_normaliser(self) -> float:
-        """What the misfit lacks of the negative log-density."""
-
-    def information(self, g: ArrayLike) -> Floats:
-        formulas = self._formulas
-        if formulas.information is None:
-            return np.full(np.shape(g), self._constant_information)
-        return np.asarray(formulas.information(np.asarray(g, dtype=float), formulas.parameters))
-
-    def log_density(self, reading: ArrayLike, g: ArrayLike) -> Floats:
-        misfit, parameters, _ = self._formulas
-        if misfit in (likelihoods.positive_error_misfit, likelihoods.laplace_misfit):
-            # Their last parameter smooths the density for the estimator.
-            parameters = np.r_[parameters[:-1], 1e-100 * parameters[-1]]
-        reading, g = np.asarray(reading, dtype=float), np.asarray(g, dtype=float)
-        with np.errstate(all="ignore"):
-            cost = misfit(reading, g, parameters)[0]
-        impossible = np.isnan(cost) & ~np.isnan(reading + g)
-        if misfit is likelihoods.positive_error_misfit:
-            impossible |= reading <= g
-        return np.where(impossible, -np.inf, -cost - self._log_normaliser)
-
-    def _misfit(self, reading: Floats, g: Floats) -> likelihoods.Misfit:
-        return self._formulas.misfit(reading, g, self._formulas.parameters)
-
-    def _require_above(self, *names: str, floor: float = 0.0, why: str = "") -> None:
-        for name in names:
-            object.__setattr__(self, name, above(getattr(self, name), name, floor, why))
 
 
 @dataclass(frozen=True)
-class Normal(_BuiltIn):
+class Normal(BuiltInNoise):
     """Normal error of standard deviation ``sigma``, in the reading's own unit."""
 
     sigma: float
@@ -81,7 +38,7 @@ class Normal(_BuiltIn):
 
     @property
     def _log_normaliser(self) -> float:
-        return _HALF_LOG_TAU + math.log(self.sigma)
+        return HALF_LOG_TAU + math.log(self.sigma)
 
     def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + self.sigma * rng.standard_normal(np.shape(g)))
@@ -91,7 +48,7 @@ class Normal(_BuiltIn):
 
 
 @dataclass(frozen=True)
-class NormalPathloss(_BuiltIn):
+class NormalPathloss(BuiltInNoise):
     """Normal error of variance ``beta · g^alpha``."""
 
     alpha: float
@@ -113,7 +70,7 @@ class NormalPathloss(_BuiltIn):
 
     @property
     def _log_normaliser(self) -> float:
-        return _HALF_LOG_TAU
+        return HALF_LOG_TAU
 
     def sample(self, g: Real, rng: np.random.Generator) -> Floats:
         return np.asarray(g + np.sqrt(self.beta * np.power(g, self.alpha)) * rng.standard_normal(np.shape(g)))
@@ -123,7 +80,7 @@ class NormalPathloss(_BuiltIn):
 
 
 @dataclass(frozen=True)
-class VonMises(_BuiltIn):
+class VonMises(BuiltInNoise):
     """Von Mises error of an angle. Give ``concentration``, or ``sigma`` for a concentration of 1/sigma².
 
     ``as_published`` swaps the true information for the paper's ω²/2, which is wrong.
@@ -170,7 +127,7 @@ class VonMises(_BuiltIn):
 
 
 @dataclass(frozen=True)
-class Gamma(_BuiltIn):
+class Gamma(BuiltInNoise):
     """Gamma noise: an additive error (``shape`` and ``scale``), or a reading of mean g (``sigma``)."""
 
     _: KW_ONLY
@@ -214,7 +171,7 @@ class Gamma(_BuiltIn):
     @property
     def _log_normaliser(self) -> float:
         if self.sigma:
-            return _HALF_LOG_TAU + math.log(self.sigma)
+            return HALF_LOG_TAU + math.log(self.sigma)
         shape, scale = self._law
         return math.lgamma(shape) + shape * math.log(scale)
 
@@ -228,7 +185,7 @@ class Gamma(_BuiltIn):
 
 
 @dataclass(frozen=True)
-class Nakagami(_BuiltIn):
+class Nakagami(BuiltInNoise):
     """Nakagami noise: an additive error of mean square ``spread``, or without it a reading of mean square g²."""
 
     m: float
@@ -275,120 +232,7 @@ class Nakagami(_BuiltIn):
         return Nakagami(self.m, self.spread * factor**2) if self.spread else Nakagami(self.m / factor**2)
 
 
-@dataclass(frozen=True)
-class Laplace(_BuiltIn):
-    """Laplace error; its standard deviation is ``√2 · scale``."""
-
-    scale: float
-
-    def __post_init__(self) -> None:
-        self._require_above("scale")
-
-    @property
-    def _constant_information(self) -> float:
-        return self.scale**-2
-
-    @property
-    def _formulas(self) -> Formulas:
-        return Formulas(likelihoods.laplace_misfit, np.array([self.scale, 0.05 * self.scale]))
-
-    @property
-    def _log_normaliser(self) -> float:
-        return math.log(2 * self.scale)
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        return np.asarray(g + rng.laplace(0.0, self.scale, np.shape(g)))
-
-    def scaled(self, factor: float) -> Laplace:
-        return Laplace(self.scale * factor)
-
-
-@dataclass(frozen=True)
-class StudentT(_BuiltIn):
-    """Student t error with ``dof`` degrees of freedom."""
-
-    scale: float
-    dof: float
-
-    def __post_init__(self) -> None:
-        self._require_above("scale", "dof")
-
-    @property
-    def _constant_information(self) -> float:
-        return (self.dof + 1) / ((self.dof + 3) * self.scale**2)
-
-    @property
-    def _formulas(self) -> Formulas:
-        return Formulas(likelihoods.student_misfit, np.array([self.dof + 1, self.dof * self.scale**2]))
-
-    @property
-    def _log_normaliser(self) -> float:
-        gammas = math.lgamma(self.dof / 2) - math.lgamma((self.dof + 1) / 2)
-        return gammas + math.log(self.scale * math.sqrt(self.dof * math.pi))
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        return np.asarray(g + self.scale * rng.standard_t(self.dof, np.shape(g)))
-
-    def scaled(self, factor: float) -> StudentT:
-        return StudentT(self.scale * factor, self.dof)
-
-
-@dataclass(frozen=True)
-class Mixture(_BuiltIn):
-    """A mixture of normal errors; ``components`` holds ``(weight, mean, sigma)`` for each."""
-
-    components: Sequence[Sequence[float]]
-
-    def __post_init__(self) -> None:
-        table = finite(self.components, "components")
-        if table.ndim != 2 or table.shape[1] != 3 or not 1 <= len(table) <= MAX_COMPONENTS:
-            raise PoseboundError(
-                f"expected 1 to {MAX_COMPONENTS} components of weight, mean and sigma", ("components",)
-            )
-        for index, (weight, _, sigma) in enumerate(table):
-            with within("components", index):
-                above(weight, "weight")
-                above(sigma, "sigma")
-        total = table[:, 0].sum()
-        if abs(total - 1) > 0.011:
-            raise PoseboundError(f"the weights must add up to 1, got {total:g}", ("components",))
-        object.__setattr__(self, "components", tuple(map(tuple, (table / [total, 1, 1]).tolist())))
-
-    @property
-    def _columns(self) -> Floats:
-        return np.array(self.components).T
-
-    @cached_property
-    def _constant_information(self) -> float:
-        _, means, sigmas = self._columns
-        grid = means + np.linspace(-9, 9, 73)[:, None] * sigmas
-        return location_information(lambda error: np.exp(self.log_density(error, 0.0)), grid.ravel())
-
-    @property
-    def _mean_error(self) -> float:
-        weights, means, _ = self._columns
-        return float(means[weights.argmax()])
-
-    @property
-    def _formulas(self) -> Formulas:
-        weights, means, sigmas = self._columns
-        table = np.stack([np.log(weights / sigmas), means, sigmas**-2], axis=1)
-        return Formulas(likelihoods.mixture_misfit, np.r_[len(table), table.ravel()])
-
-    @property
-    def _log_normaliser(self) -> float:
-        return _HALF_LOG_TAU
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        weights, means, sigmas = self._columns
-        drawn = rng.choice(len(weights), np.shape(g), p=weights)
-        return np.asarray(g + means[drawn] + sigmas[drawn] * rng.standard_normal(np.shape(g)))
-
-    def scaled(self, factor: float) -> Mixture:
-        return Mixture((self._columns.T * [1, factor, factor]).tolist())
-
-
-NOISE_NAMES: dict[str, type[_BuiltIn]] = {
+NOISE_NAMES: dict[str, type[BuiltInNoise]] = {
     "normal": Normal,
     "normal_pathloss": NormalPathloss,
     "von_mises": VonMises,

@@ -9,9 +9,9 @@ import numpy as np
 
 from posebound.model import likelihoods
 from posebound.model import measurement_types as types
+from posebound.model.heavy_tails import MAX_COMPONENTS
 from posebound.model.layout import Layout
 from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import MAX_COMPONENTS
 from posebound.model.scenario import Scenario
 from posebound.model.visibility import cones
 

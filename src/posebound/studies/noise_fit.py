@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from posebound.model.arrays import Bools, Floats
+from posebound.model.heavy_tails import StudentT
 from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import Normal, StudentT
+from posebound.model.noise_models import Normal
 from posebound.studies.residuals import robust_sigma
 from posebound.studies.systematic import FOLDS, GROSS, stretches
 

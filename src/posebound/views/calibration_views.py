@@ -115,7 +115,7 @@ def save_residual_figure(result: Calibration, path: FilePath) -> None:
                 shape.hist(
                     shown[np.isfinite(shown)],
                     80,
-                    (low, high),
+                    range=(low, high),
                     orientation="horizontal",
                     histtype="step",
                     color=colour,
