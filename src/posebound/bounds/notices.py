@@ -84,6 +84,12 @@ def pose_notices(joint: Joint) -> Iterator[Notice]:
             "no_gradient",
             f"Left out, having no gradient here (a tag on an anchor, or an angle along its axis): {names}.",
         )
+    if (system.scenario._rows.pivot & ~system.linearisation.present[0]).any():
+        yield Notice(
+            "reference_hidden",
+            "A TDoA reference does not hear a tag here. The bound counts the differences between the other "
+            "anchors, which a log against that reference lacks. For estimate and simulate, choose another reference.",
+        )
     if LARGE_ANGLE < joint.orientation_bound[0] < np.inf:
         yield Notice(
             "large_orientation_bound",
@@ -104,11 +110,15 @@ def mirror_notice(joint: Joint) -> Iterator[Notice]:
     pose = rival.pose.pose(0, joint.system.scenario.dimension)
     angles = pose.rpy_deg.round(1) + 0.0
     turned = f"yaw {angles[2]:g}°" if pose.dimension == 2 else f"roll, pitch, yaw {coordinates(angles)}°"
+    region = joint.system.scenario.region
+    outside = region is not None and (pose.position.clip(region.min, region.max) != pose.position).any()
     chance = math.erfc(math.sqrt(rival.chi_square / 8)) / 2
     yield Notice(
         "mirror_ambiguity",
         f"The pose at {coordinates(pose.position)} m, {turned}, explains the readings about as well: noise would "
         f"favour it in about {chance:.0%} of epochs, which the bound does not see. Move an anchor out of the "
-        f"{'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading or a known component.",
+        f"{'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading or a known component."
+        + " Of two such poses, estimate takes the one nearer to the region."
+        * bool(outside),
         pose,
     )

@@ -25,6 +25,10 @@ def calibrate(
     move_anchors: Annotated[
         bool, typer.Option("--move-anchors", help="Correct the anchors' positions too.")
     ] = False,
+    no_covariance: Annotated[
+        bool,
+        typer.Option("--no-covariance", help="One noise model for all links of a group, as place needs."),
+    ] = False,
     time_offset: recordings.TimeOffset = "0",
     window: recordings.Window = None,
     part: recordings.Part = None,
@@ -54,6 +58,7 @@ def calibrate(
             time_offset=lag,
             move_tags=not keep_tags,
             move_anchors=move_anchors,
+            covariance=not no_covariance,
             progress=progress,
         )
     write_scenario(

@@ -89,14 +89,21 @@ class Baseline:
         failed = np.isnan(positions).any(axis=1)
         poses = Poses(in_space(positions + origin), embedded(matrices))
         poses[failed] = Poses(np.zeros(3), np.eye(3))
-        terms = self.likelihood.terms(
-            poses, np.zeros((len(values), problem.nuisance_count)), values, expected=True
-        )
-        misfit, surprise = self.goodness.judge(values, terms.cost)
+        nuisances = np.zeros((len(values), problem.nuisance_count))
+        terms = self.likelihood.terms(poses, nuisances, values, expected=True)
+        misfit, surprise = self.goodness.judge(values, terms.cost, nuisances)
         poor, misfit[failed] = ~(surprise < POOR), np.nan
         poses.positions[failed] = poses.matrices[failed] = terms.predicted[failed] = np.nan
         status = np.select([failed, poor], [fit.UNOBSERVABLE, fit.POOR_FIT], fit.FINE)
-        return fit.Outcome(poses, status, misfit, None, terms.predicted, np.zeros(values.shape, dtype=bool))
+        return fit.Outcome(
+            poses,
+            status,
+            misfit,
+            None,
+            terms.predicted,
+            np.zeros(values.shape, dtype=bool),
+            np.zeros_like(failed),
+        )
 
 
 def blanked(positions: Floats, matrices: Floats, solved: Bools) -> tuple[Floats, Floats]:

@@ -96,12 +96,13 @@ def run_method(
         extra[2],
         np.empty(table.shape),
         np.empty(table.shape, dtype=bool),
+        np.empty(count, dtype=bool),
     )
 
     def fill(chunk: slice) -> None:
         values = problem.values(table[chunk])
-        poses, status, result.misfit[chunk], covariance, predicted, outliers = estimator(
-            values, sensed[chunk], Poses.of(initial, len(values)) if initial else None
+        poses, status, result.misfit[chunk], covariance, predicted, outliers, result.ambiguous[chunk] = (
+            estimator(values, sensed[chunk], Poses.of(initial, len(values)) if initial else None)
         )
         result.positions[chunk], result.matrices[chunk] = (
             poses.positions[:, :size],

@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
     covariances: Floats | None
     predicted: Floats
     outliers: Bools
+    ambiguous: Bools
 
 
 # Made once for a problem, and then called with each chunk's values, sensed components and initial poses.
@@ -46,7 +47,8 @@ class Fit:
     ``covariances`` are ordered as a bound's; they and the two bounds are those of the readings that were used,
     at the estimate, and None for a baseline. ``residuals`` and ``outliers`` have the shape of the readings.
     ``misfit`` is the size of the residuals over what the noise model expects: about 1 for a good fit, and infinite
-    where a robust fit found too many outliers.
+    where a robust fit found too many outliers. ``ambiguous`` marks every epoch with a rival pose, also where the
+    status names a graver fault.
     """
 
     positions: Floats
@@ -58,6 +60,7 @@ class Fit:
     orientation_bound_rad: Floats | None
     residuals: Floats
     outliers: Bools
+    ambiguous: Bools
 
     def __len__(self) -> int:
         return len(self.status)

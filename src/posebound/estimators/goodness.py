@@ -57,7 +57,7 @@ class Goodness:
         free = len(problem.freedom.free) - np.count_nonzero(problem.freedom.prior_weight)
         return np.asarray(present.sum(axis=1) - unknown - free)
 
-    def judge(self, values: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    def judge(self, values: Floats, cost: Floats, nuisances: Floats) -> tuple[Floats, Floats]:
         """The root of the deviance over its mean, and that as a standard normal variable (Wilson and Hilferty)."""
         present = (~np.isnan(values)).astype(float)
         count = np.maximum(present.sum(axis=1), 1)
@@ -66,7 +66,8 @@ class Goodness:
         spare = np.maximum(self.redundancy(values), 1)
         centre = np.maximum(spare + count * (mean - 1), 0.5 * spare)
         spread = np.maximum(variance, 2) * spare / centre**2 / 9
-        deviance = np.maximum(2 * (cost - self.perfect_costs(values).sum(axis=1)), 0)
+        perfect = self.perfect_costs(self.problem.unbiased(values, nuisances)).sum(axis=1)
+        deviance = np.maximum(2 * (cost - perfect), 0)
         return np.sqrt(deviance / centre), (np.cbrt(deviance / centre) - 1 + spread) / np.sqrt(spread)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from posebound.estimators import fit, outliers
@@ -12,12 +14,27 @@ from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.model.arrays import Bools, Floats
-from posebound.model.heavy_tails import StudentT
+from posebound.model.heavy_tails import Mixture, StudentT
+from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import Normal, VonMises
 from posebound.model.pose import Poses
 
 # With more outliers than this share, the rest may agree by chance.
 _MOST_OUTLIERS = 1 / 3
+
+
+def _annealed(noises: Sequence[NoiseModel]) -> Iterator[list[NoiseModel]]:
+    """A mixture has an optimum for many a choice of components. Blurred, it has few, near the best."""
+    if any(isinstance(noise, Mixture) for noise in noises):
+        for share in (1.0, 0.75, 0.5, 0.25):
+            yield [_blurred(noise, share) if isinstance(noise, Mixture) else noise for noise in noises]
+
+
+def _blurred(mixture: Mixture, share: float) -> Mixture:
+    weights, means, sigmas = mixture._columns
+    spread = np.sqrt(weights @ (sigmas**2 + (means - weights @ means) ** 2))
+    width = spread**share * sigmas.min() ** (1 - share)
+    return Mixture(np.c_[weights, means, np.maximum(sigmas, width)].tolist())
 
 
 class MaximumLikelihood:
@@ -27,7 +44,9 @@ class MaximumLikelihood:
         sigmas, shift = self.goodness.sigmas, self.goodness.mean_error
         convex: Stage = Likelihood(problem, [outliers.Huber(sigma) for sigma in sigmas]), shift
         plain = all(type(noise) in (Normal, VonMises) for noise in problem.noises)
-        self.stages: list[Stage] = [*[convex] * (not plain), (self.likelihood, 0.0)]
+        annealed = [(Likelihood(problem, noises), 0.0) for noises in _annealed(problem.noises)]
+        self.many_optima = bool(annealed)
+        self.stages: list[Stage] = [*[convex] * (not plain), *annealed, (self.likelihood, 0.0)]
         self.robust_stages = [convex, (Likelihood(problem, [StudentT(sigma, 3) for sigma in sigmas]), shift)]
 
     def __call__(self, values: Floats, sensed: Floats, initial: Poses | None) -> Outcome:
@@ -37,6 +56,8 @@ class MaximumLikelihood:
         kept = np.where(left_out, np.nan, values) if self.robust else values
         search = Search(self.goodness, self.stages, kept, sensed)
         search.run(initial)
+        if self.many_optima:
+            search.shake()
         best = search.best
         covariance, predicted = covariances(self.likelihood, best.poses, best.nuisances, kept)
         changed, ambiguous = search.settle(covariance)
@@ -45,7 +66,7 @@ class MaximumLikelihood:
             covariance[changed], predicted[changed] = covariances(
                 self.likelihood, moved.poses, moved.nuisances, kept[changed]
             )
-        misfit, surprise = self.goodness.judge(kept, best.cost)
+        misfit, surprise = self.goodness.judge(kept, best.cost, best.nuisances)
         if self.robust:
             broken = left_out.sum(axis=1) > _MOST_OUTLIERS * (~np.isnan(values)).sum(axis=1)
             broken |= left_out.any(axis=1) & (self.goodness.redundancy(kept) < 2)
@@ -63,7 +84,7 @@ class MaximumLikelihood:
         best.poses.positions[free_position | unsound] = best.poses.matrices[free_orientation | unsound] = (
             np.nan
         )
-        return Outcome(best.poses, status, misfit, covariance, predicted, left_out)
+        return Outcome(best.poses, status, misfit, covariance, predicted, left_out, ambiguous)
 
     def _outliers(self, values: Floats, sensed: Floats, initial: Poses | None) -> tuple[Bools, Poses]:
         """The gross outliers, and the poses that the other readings give."""

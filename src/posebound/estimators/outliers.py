@@ -38,10 +38,9 @@ def deviances(
     rows = np.concatenate([rows[..., :6] @ problem.freedom.basis(poses), rows[..., 6:]], axis=-1)
     with np.errstate(all="ignore"):
         matrix = Quadratic.of(problem, terms, poses, solution.nuisances, None).regular(1e-12, free)
-        leverage = np.sum((rows @ np.linalg.inv(matrix)) * rows, axis=-1) * problem.intensities(
-            terms.predicted
-        )
-        errors = problem.residuals(values, terms.predicted) - goodness.mean_error
+        values, centres = (problem.unbiased(each, solution.nuisances) for each in (values, terms.predicted))
+        leverage = np.sum((rows @ np.linalg.inv(matrix)) * rows, axis=-1) * problem.intensities(centres)
+        errors = problem.residuals(values, centres) - goodness.mean_error
         errors /= np.sqrt(np.maximum(1 + np.where(left_out, leverage, -leverage), 1e-4))
         cost = problem.misfits(problem.noises, values, values - goodness.mean_error - errors)[0]
     return np.asarray(np.nan_to_num(2 * (cost - goodness.perfect_costs(values)), nan=np.inf))

@@ -57,8 +57,13 @@ class Problem:
         self.noises = [group._white_noise for group in scenario.measurements]
         self.is_angle = self.per_slot([group.type.quantity == "angle" for group in scenario.measurements])
         self._arrange_nuisances()
+        # Noise that varies with the value must not take a bias for a part of that value.
+        self.bias_apart = self.per_slot([not noise._constant_information for noise in self.noises]) & np.isin(
+            np.arange(len(self.row)), self.entry_slot[self.entries["factor"] == BY_ONE]
+        )
         groups = tables.group_table(scenario)
-        self.compiled = compiled and min(groups["kind"].min(), groups["noise"].min()) > tables.OWN
+        built_in = min(groups["kind"].min(), groups["noise"].min()) > tables.OWN
+        self.compiled = compiled and built_in and not self.bias_apart.any()
 
     def _arrange_nuisances(self) -> None:
         rows, entries, self.blocks, count = self.scenario._rows, [np.zeros((3, 0), dtype=np.intp)], [], 0
@@ -129,8 +134,12 @@ class Problem:
         )
         values -= self.scenario._rows.offset[self.row]
         needs_positive = [noise._positive_only and not noise._constant_information for noise in self.noises]
-        values[missing | (self.per_slot(needs_positive) & (values <= 0))] = np.nan
+        values[missing | (self.per_slot(needs_positive) & ~self.bias_apart & (values <= 0))] = np.nan
         return values
+
+    def unbiased(self, slots: Floats, nuisances: Floats) -> Floats:
+        """Values or predictions as the noise models take them."""
+        return slots - nuisances @ self.incidence.T * self.bias_apart if self.bias_apart.any() else slots
 
     def residuals(self, values: Floats, predicted: Floats) -> Floats:
         misses = values - predicted
@@ -198,14 +207,25 @@ class Likelihood:
         """With ``expected``, the curvature is the Fisher information and every slot is predicted."""
         if self._compiled:
             return self._compiled(poses, nuisances, values, expected)
-        here, predicted = self.problem.linearised(poses, nuisances)
-        cost, slope, curvature = self.problem.misfits(self.noises, values, predicted)
+        problem = self.problem
+        here, predicted = problem.linearised(poses, nuisances)
+        values, centres = problem.unbiased(values, nuisances), problem.unbiased(predicted, nuisances)
+        cost, slope, curvature = problem.misfits(self.noises, values, centres)
         if expected:
-            curvature = np.where(np.isnan(values), 0.0, self.problem.intensities(predicted))
-        jacobian = self.problem.jacobian(here)
+            curvature = np.where(np.isnan(values), 0.0, problem.intensities(centres))
+        jacobian = problem.jacobian(here)
         with np.errstate(all="ignore"):
             matrix = swapped(jacobian) @ (curvature[..., None] * jacobian)
-            return Terms(cost.sum(axis=1), (slope[:, None] @ jacobian)[:, 0], matrix, predicted)
+            slopes = (slope[:, None] @ jacobian)[:, 0]
+            if problem.bias_apart.any():
+                # There a bias moves the reading, and leaves the width of its noise alone.
+                step = 1e-4 / np.sqrt(curvature + (curvature <= 0))
+                above, below = (
+                    problem.misfits(self.noises, values + side, centres)[0] for side in (step, -step)
+                )
+                by_bias = (below - above) / (2 * step)
+                slopes[:, 6:] += np.where(problem.bias_apart, by_bias - slope, 0.0) @ problem.incidence
+            return Terms(cost.sum(axis=1), slopes, matrix, predicted)
 
 
 def heard(problem: Problem, values: Floats) -> Bools:

@@ -23,6 +23,7 @@ _RIVAL_COST, _DISTINCT = float(np.log(100)), 4.0
 # With fewer spare readings than this, a good fit does not show that there is no other.
 _AMPLE = 6
 _AT_ONCE = 4
+_SHAKES, _HIDDEN = 6, 0.3
 # The tolerance of a stage that only leads to another.
 _LEADING = 0.1
 
@@ -64,9 +65,26 @@ class Search:
             self._try(which, [self._start(index, which, located) for index in range(batch, batch + _AT_ONCE)])
         self._try_look_alikes(np.flatnonzero(self.best.cost < before - 1e-3))
 
+    def shake(self) -> None:
+        """For a likelihood with many optima close together: lead from the best pose with parts of the readings."""
+        which, rng = np.arange(len(self.values)), np.random.default_rng(0)
+        for batch in range(_SHAKES):
+            before, hidden = self.best.cost[which], rng.random((_AT_ONCE, self.values.shape[1])) < _HIDDEN
+            self._try(
+                which, [self.best.poses[which]] * _AT_ONCE, hidden=np.repeat(hidden, len(which), axis=0)
+            )
+            # An epoch whose optimum all tries come back to needs no more.
+            costs = np.array([part.cost for _, part in self._found[-_AT_ONCE:]])
+            which = which[(np.abs(costs - before) > 0.01).any(axis=0) | (batch == 0)]
+            if not len(which):
+                break
+
     def _doubtful(self, which: Ints) -> Bools:
         best = self.best[which]
-        return ~(self.goodness.judge(self.values[which], best.cost)[1] < DOUBTFUL) | ~best.converged
+        return (
+            ~(self.goodness.judge(self.values[which], best.cost, best.nuisances)[1] < DOUBTFUL)
+            | ~best.converged
+        )
 
     def _start(self, index: int, which: Ints, located: Bools) -> Poses:
         """Where ranges have placed the body, every other start only turns it."""
@@ -86,7 +104,14 @@ class Search:
         plane = principal_axes(scenario.anchors._xyz, scenario.dimension, anchors)
         self._try(which, look_alikes(self.best.poses[which], scenario.tags._xyz, scenario.dimension, *plane))
 
-    def _try(self, which: Ints, guesses: Sequence[Poses], damping: Floats | float = DAMPED) -> None:
+    def _try(
+        self,
+        which: Ints,
+        guesses: Sequence[Poses],
+        damping: Floats | float = DAMPED,
+        hidden: Bools | bool = False,
+    ) -> None:
+        """The stages before the last do not see the slots that are ``hidden``."""
         if not len(which):
             return
         problem = self.problem
@@ -94,12 +119,10 @@ class Search:
         poses = problem.freedom.held(Poses.joined(guesses), sensed, priors=True)
         solution = Solution.starting(problem, poses, sensed)
         for number, (likelihood, shift) in enumerate(self.stages, 1):
+            last = number == len(self.stages)
+            seen = values if last else np.where(hidden, np.nan, values)
             solution = descend(
-                likelihood,
-                values - shift,
-                solution,
-                damping,
-                self._tolerance if number == len(self.stages) else _LEADING,
+                likelihood, seen - shift, solution, damping, self._tolerance if last else _LEADING
             )
             damping = UNDAMPED
         for start in range(0, len(poses), len(which)):

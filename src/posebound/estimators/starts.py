@@ -66,7 +66,12 @@ def closed_form(problem: Problem, values: Floats, fallback: Poses) -> tuple[Pose
     positions, matrices = fit_poses(tags, points[found], weights[found] * 1.0)
     poses[found] = Poses(in_space(positions), embedded(matrices))
     only_ranges = all(group.type.positive for group in scenario.measurements) and not problem.freedom.informed
-    return poses, found, _spans_body(tags, sure) | (sure.all(axis=1) & only_ranges)
+    # Ranges with a wholly unknown bias may put the body anywhere.
+    return (
+        poses,
+        found & np.isfinite(_shared_variance(problem)),
+        _spans_body(tags, sure) | (sure.all(axis=1) & only_ranges),
+    )
 
 
 def _shared_variance(problem: Problem) -> float:

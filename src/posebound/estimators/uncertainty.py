@@ -60,16 +60,19 @@ def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:
     return np.sqrt(variances[:, :3].sum(axis=1)), np.sqrt(variances[:, 3:].sum(axis=1))
 
 
-def squared_distances(differences: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+def squared_distances(differences: Floats, matrices: Floats, least: float = 1e-12) -> tuple[Floats, Floats]:
     """Mahalanobis distances, squared, and their degrees of freedom.
 
-    A direction that is known or unbounded does not count.
+    A direction that is unbounded does not count, nor one that is known: with a variance below the share ``least``
+    of its block's largest.
     """
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     finite = np.where(np.isfinite(variances), variances, 0.0)
-    counts = finite > 1e-24 * finite.max(axis=1, keepdims=True)
-    scale = np.where(counts, variances, np.inf) ** -0.5
+    # One scale for a whole block, or an axis that lies almost along a known direction would be blown up.
+    largest = np.repeat(finite.reshape(-1, 2, 3).max(axis=2), 3, axis=1)
+    counts = np.isfinite(variances) & (largest > 1e-24 * largest.max(axis=1, keepdims=True))
+    scale = np.where(counts, largest, np.inf) ** -0.5
     correlation = np.nan_to_num(matrices, posinf=0.0) * scale[:, :, None] * scale[:, None]
     sizes, directions = np.linalg.eigh(correlation)
     along = ((differences * scale)[:, None] @ directions)[:, 0]
-    return np.sum(along**2 / np.where(sizes > 1e-12, sizes, np.inf), axis=1), np.sum(sizes > 1e-12, axis=1)
+    return np.sum(along**2 / np.where(sizes > least, sizes, np.inf), axis=1), np.sum(sizes > least, axis=1)

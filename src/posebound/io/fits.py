@@ -45,6 +45,7 @@ def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, i
         }
     extra["misfit"] = fit.misfit
     extra["readings"] = np.sum(~np.isnan(log.readings) & ~fit.outliers, axis=1)
+    extra["ambiguous"] = fit.ambiguous
     if fit.outliers.any():
         names = np.array(scenario._link_names(scenario._rows.readings))
         extra["outliers"] = ["; ".join(names[row]) for row in fit.outliers]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from posebound.model.progress import Progress, silent
 from posebound.model.scenario import Scenario
 from posebound.model.trajectory import Log, Trajectory
 from posebound.studies import systematic as terms
-from posebound.studies.faults import find_faults
-from posebound.studies.noise_fit import NoiseFit, fit_noise
+from posebound.studies.faults import find_faults, tag_faults
+from posebound.studies.noise_fit import NoiseFit, fit_repeated
 from posebound.studies.residuals import Residuals, robust_sigma
 from posebound.studies.systematic import Coefficients, LinearModel
 from posebound.studies.truth import Truth
+from posebound.studies.unknown_biases import UnknownBiases
 
 _LEAST_EPOCHS = 20
 # Epochs times readings times coefficients; a longer log is thinned evenly.
@@ -76,12 +77,14 @@ def calibrate(
     time_offset: float = 0.0,
     move_tags: bool = True,
     move_anchors: bool = False,
+    covariance: bool = True,
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit link offsets, a scale, the tags' effective positions and the noise, each if held-out data supports it.
 
     ``truth`` is a trajectory or one fixed pose, taken at the log's times plus ``time_offset``.
-    Bare readings go with a fixed pose, or with one pose each.
+    Bare readings go with a fixed pose, or with one pose each. Without ``covariance``, all links of a group get one
+    noise model.
     """
     report, table = progress or silent, checked_readings(scenario, log)
     if not isinstance(log, Log):
@@ -102,13 +105,21 @@ def calibrate(
     epochs, notes = _usable_epochs(scenario, log, reference, lag, move_anchors)
     times, readings, current = np.asarray(log.times)[epochs], table[epochs], scenario
     before = Residuals.at(scenario, readings, reference.at(times + lag)[0])
-    warnings, faulty = find_faults(before)
+    biases = UnknownBiases(scenario, before.misses)
+    warnings, faulty = find_faults(before, biases)
     mended = move_anchors and all(notice.code == "anchor_moved" for notice in warnings)
-    trusted = mended | ~faulty[before.of_reading("anchor")]
+    trusted = mended | ~(
+        faulty[before.of_reading("anchor")] | np.r_[faulty, False][before.of_reading("reference")]
+    )
     poses, velocities = reference.at(times + lag)[0], reference.velocities(times + lag)
     for round_number in range(_RELINEARISATIONS):
         residuals = Residuals.at(current, readings, poses) if round_number else before
-        model = LinearModel(residuals, terms.design(residuals, poses.matrices, velocities, allowed), trusted)
+        columns = terms.design(residuals, poses.matrices, velocities, allowed)
+        model = LinearModel(
+            replace(residuals, misses=biases.steady(residuals.misses)),
+            {term: biases.steady(part) for term, part in columns.items()},
+            trusted,
+        )
         if not round_number:
             allowed, gains = model.choose([terms.OFFSETS, *(term for term in allowed if term != terms.TIME)])
             clock_notices = list(_clock_notice(model, allowed, lag))
@@ -116,23 +127,27 @@ def calibrate(
         report(round_number + 1, _RELINEARISATIONS + 1)
         if not {terms.TAGS, terms.ANCHORS} & set(allowed):
             break
-    after = model.held_out(allowed)
+    after = biases.refilled(model.held_out(allowed))
     fits = [
-        _noise_of(current, index, after, residuals.of_reading("group"))
+        _noise_of(current, index, after, residuals.of_reading("group"), covariance)
         for index in range(len(current.measurements))
     ]
     groups = [_with_noise(group, fit) for group, fit in zip(current.measurements, fits, strict=True)]
     if mended and terms.ANCHORS in allowed:
         warnings = []
     # The held-out errors hold all that the survey got wrong, so it must not count twice.
-    anchors = current.anchors if reference.fixed else current.anchors.replace(position_sigma=0.0)
+    anchors = current.anchors.replace(position_sigma=0.0)
     result = current.replace(measurements=groups, anchors=anchors if all(fits) else current.anchors)
     summaries = [
         _summary(label, group, fit)
         for label, group, fit in zip(result._group_labels, groups, fits, strict=True)
         if fit
     ]
-    warnings += [*clock_notices, *_remarks(result, before, summaries, reference.fixed)]
+    warnings += [
+        *clock_notices,
+        *tag_faults(scenario, result),
+        *_remarks(result, before, summaries, reference.fixed),
+    ]
     return Calibration(
         result, tuple(allowed), gains, tuple(summaries), tuple(warnings), notes, times, before.misses, after
     )
@@ -201,13 +216,13 @@ def _corrected(scenario: Scenario, fitted: Coefficients, offsets: bool) -> Scena
     return scenario.replace(measurements=groups, **changes)
 
 
-def _noise_of(scenario: Scenario, index: int, errors: Floats, group_of: Ints) -> NoiseFit | None:
+def _noise_of(
+    scenario: Scenario, index: int, errors: Floats, group_of: Ints, correlated: bool
+) -> NoiseFit | None:
     """None for a group that the log has too little of."""
     group, rows = scenario.measurements[index], scenario._rows
     own: Floats = errors[:, group_of == index].reshape(len(errors), -1, group.repeats)
-    own = np.swapaxes(own, 1, 2).reshape(-1, own.shape[1])
-    own = own[~np.isnan(own).all(axis=1)]
-    if len(own) < _LEAST_EPOCHS:
+    if np.sum(~np.isnan(own).all(axis=1)) < _LEAST_EPOCHS:
         return None
     if robust_sigma(own, None) < 1e-12:
         raise PoseboundError(
@@ -215,7 +230,9 @@ def _noise_of(scenario: Scenario, index: int, errors: Floats, group_of: Ints) ->
             "measured or simulated"
         )
     tag = rows.tag[rows.links_of(index)]
-    return fit_noise(own, np.eye(len(tag)) + (tag[:, None] == tag) if group._by_arrivals else None)
+    return fit_repeated(
+        own, np.eye(len(tag)) + (tag[:, None] == tag) if group._by_arrivals else None, correlated
+    )
 
 
 def _with_noise(group: Measurement, fit: NoiseFit | None) -> Measurement:
@@ -225,7 +242,7 @@ def _with_noise(group: Measurement, fit: NoiseFit | None) -> Measurement:
     changes: dict[str, Any] = {
         "noise": None,
         "covariance": None,
-        "bias": [bias for bias in group.bias if bias._unknown],
+        "bias": [bias for bias in group.bias if bias._unknown] + ([fit.shared] if fit.shared else []),
     }
     if fit.noise:
         changes["noise"] = type(fit.noise)(
@@ -235,7 +252,10 @@ def _with_noise(group: Measurement, fit: NoiseFit | None) -> Measurement:
     else:
         assert fit.covariance is not None
         changes["independent"] = False
-        changes["covariance"] = _rounded(fit.covariance, float(np.diag(fit.covariance).min()))
+        changes["covariance"] = _rounded(
+            fit.covariance,
+            min(float(np.diag(fit.covariance).min()), 10 * np.linalg.eigvalsh(fit.covariance)[0]),
+        )
     return group.replace(**changes)
 
 

@@ -104,7 +104,7 @@ def evaluate(
     nees = np.nan
     if poses.covariances is not None:
         axes = pose_axes(size)[: None if oriented else size]
-        distances, freedoms = nees_sums(errors[:, axes], poses.covariances[used][:, : len(axes), : len(axes)])
+        distances, freedoms = nees_sums(errors, poses.covariances[used][:, : len(axes), : len(axes)], axes)
         nees = distances / freedoms if freedoms else np.nan
     velocities = reference.velocities(times[used])
     hints = [

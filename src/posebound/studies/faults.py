@@ -1,4 +1,4 @@
-"""Anchors whose readings look swapped, moved or in other units."""
+"""Anchors and tags that look swapped, moved or in other units."""
 
 from __future__ import annotations
 
@@ -9,30 +9,55 @@ import numpy as np
 from posebound.bounds.motions import coordinates
 from posebound.bounds.notices import Notice
 from posebound.errors import PoseboundError
-from posebound.model.arrays import Bools, Floats
+from posebound.model.arrays import Bools, Floats, Ints
 from posebound.model.measurement_types import RANGE
 from posebound.model.rotations import wrap
+from posebound.model.scenario import Scenario
 from posebound.studies.residuals import Residuals, median, robust_sigma
+from posebound.studies.unknown_biases import UnknownBiases
 
 # What a reading in each unit is, over the same in metres.
 _UNITS = {"mm": 1e3, "cm": 100.0, "dm": 10.0, "in": 1 / 0.0254, "ft": 1 / 0.3048, "km": 1e-3}
 
 
-def find_faults(residuals: Residuals) -> tuple[list[Notice], Bools]:
+def find_faults(residuals: Residuals, biases: UnknownBiases) -> tuple[list[Notice], Bools]:
     """The warnings, and which anchors they are about."""
     scenario = residuals.scenario
     found: dict[int, Notice] = {}
     for index in range(len(scenario.measurements)):
-        checks = _Checks(residuals, index)
+        checks = _Checks(residuals, biases, index)
         for check in (checks.units, checks.swaps, checks.moves):
             found = dict(check(found)) | found
     return [found[anchor] for anchor in sorted(found)], np.isin(np.arange(len(scenario.anchors)), list(found))
 
 
+def tag_faults(given: Scenario, fitted: Scenario) -> Iterator[Notice]:
+    """An antenna's effective place is near its true one, so a large correction hides some other fault."""
+    tags = given.tags.positions
+    shifts, size = np.linalg.norm(fitted.tags.positions - tags, axis=1), np.sqrt(tags.var(axis=0).sum())
+    if shifts.max() > (0.5 * size or 0.02 * np.ptp(given.anchors.positions, axis=0).max()):
+        yield Notice(
+            "tags_moved",
+            f"{given.tags.names[shifts.argmax()]} moved by {shifts.max():.2g} m, too far for a correction. Check "
+            "whether tags are swapped, and whether the truth has the scenario's body frame and sense of yaw.",
+        )
+
+
+def _moved(shift: Floats) -> str:
+    return (
+        f"looks moved by about {coordinates(shift.round(2))} m. Survey it again, or fit the anchors' positions "
+        "with --move-anchors"
+    )
+
+
 class _Checks:
     """Each yields anchors that are not ``known`` to be faulty, with a warning."""
 
-    def __init__(self, residuals: Residuals, index: int) -> None:
+    def __init__(self, residuals: Residuals, biases: UnknownBiases, index: int) -> None:
+        self.steady, self.reference = (
+            biases.steady(residuals.misses),
+            int(residuals.of_reading("reference")[residuals.of_reading("group") == index][0]),
+        )
         self.residuals, self.group = residuals, residuals.scenario.measurements[index]
         self.names, anchor = residuals.scenario.anchors.names, residuals.of_reading("anchor")
         own = (residuals.of_reading("group") == index) & ~np.isnan(residuals.misses).all(axis=0)
@@ -86,7 +111,7 @@ class _Checks:
             if fits[other] < min(0.25 * sizes[anchor], 4 * usual):
                 message = (
                     f"The readings of {self.names[anchor]} fit the place of {self.names[other]}: the "
-                    "two look swapped. Mend the names, and calibrate again."
+                    "two look swapped. Mend the names, or else the truth, and calibrate again."
                 )
                 yield anchor, Notice("anchor_swapped", message)
 
@@ -94,7 +119,15 @@ class _Checks:
         anchors = [anchor for anchor in self.columns if anchor not in known]
         if len(anchors) < 3:
             return
-        fits = {anchor: self._shift(self.columns[anchor]) for anchor in anchors}
+        if self.reference >= 0:
+            every = np.concatenate([self.columns[anchor] for anchor in anchors])
+            shift, before, after = self._shift(every, self.residuals.reference_gradient)
+            if after < 0.6 * before:
+                yield self.reference, Notice("anchor_moved", f"{self.names[self.reference]} {_moved(shift)}.")
+                return
+        fits = {
+            anchor: self._shift(self.columns[anchor], self.residuals.anchor_gradient) for anchor in anchors
+        }
         usual = float(np.median([before for _, before, _ in fits.values()]))
         offsets = np.array(
             [median(self.residuals.misses[:, self.columns[anchor]], None) for anchor in anchors]
@@ -103,10 +136,7 @@ class _Checks:
         for anchor, offset, distance in zip(anchors, offsets, apart, strict=True):
             shift, before, after = fits[anchor]
             if after < 0.75 * before and before > 1.3 * usual:
-                advice = (
-                    f"looks moved by about {coordinates(shift.round(2))} m. Survey it again, or fit the "
-                    "anchors' positions with --move-anchors"
-                )
+                advice = _moved(shift)
             elif distance > 6 * max(usual, 1.5 * float(np.median(apart))):
                 advice = (
                     f"reads {offset:.3g} off, unlike the others: it may have moved or turned, or have a "
@@ -116,11 +146,11 @@ class _Checks:
                 continue
             yield anchor, Notice("anchor_moved", f"{self.names[anchor]} {advice}.")
 
-    def _shift(self, columns: Floats) -> tuple[Floats, float, float]:
+    def _shift(self, columns: Ints, gradients: Floats) -> tuple[Floats, float, float]:
         """The shift that best explains how an anchor's errors vary, and their size before and after."""
-        misses = self.residuals.misses[:, columns]
+        misses = self.steady[:, columns]
         errors = misses - median(misses)
-        gradient = self.residuals.anchor_gradient[:, columns, : self.residuals.scenario.dimension]
+        gradient = gradients[:, columns, : self.residuals.scenario.dimension]
         before, size = float(robust_sigma(errors, None)), float(np.sum(gradient**2, axis=-1).mean()) or 1.0
         left, shift, centred = errors, np.zeros(gradient.shape[-1]), gradient - gradient.mean(axis=0)
         for _ in range(3):

@@ -11,10 +11,11 @@ from scipy.optimize import minimize
 
 from posebound.model.arrays import Bools, Floats
 from posebound.model.heavy_tails import StudentT
+from posebound.model.measurement import Bias
 from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import Normal
-from posebound.studies.residuals import robust_sigma
-from posebound.studies.systematic import FOLDS, GROSS, stretches
+from posebound.studies.residuals import GROSS, robust_sigma
+from posebound.studies.systematic import FOLDS, stretches
 
 NORMAL, HEAVY_TAILED, PER_LINK, CORRELATED = (
     "normal",
@@ -22,7 +23,7 @@ NORMAL, HEAVY_TAILED, PER_LINK, CORRELATED = (
     "normal, for each link",
     "normal, correlated",
 )
-_SHRINKAGES = (0.02, 0.1, 0.25, 0.5, 0.75)
+_SHRINKAGES = (1e-5, 1e-4, 1e-3, 0.005, 0.02, 0.1, 0.25, 0.5, 0.75)
 _MOST_CORRELATED = 256
 # A richer model must gain this much log-likelihood a reading, and more than the stretches disagree.
 _LEAST_GAIN = 0.003
@@ -38,9 +39,36 @@ class NoiseFit(NamedTuple):
     outlier_share: float
     shrinkage: float | None
     scores: dict[str, float]
+    shared: Bias | None = None  # the error that the repeats of a link have in common
 
 
-def fit_noise(errors: Floats, arrivals: Floats | None) -> NoiseFit:
+def fit_repeated(errors: Floats, arrivals: Floats | None, correlated: bool) -> NoiseFit:
+    """``errors`` is (epochs, links, repeats). Averaging does not lower an error that the repeats share."""
+
+    def fit(samples: Floats, correlated: bool) -> NoiseFit:
+        table = np.swapaxes(samples, 1, 2).reshape(-1, samples.shape[1])
+        return fit_noise(table[~np.isnan(table).all(axis=1)], arrivals, correlated)
+
+    limit = GROSS * np.maximum(np.nan_to_num(robust_sigma(errors)), robust_sigma(errors, None))
+    kept = np.abs(errors) < limit
+    clean, counts = np.where(kept, errors, 0.0), kept.sum(axis=2)
+    # The mean product of two repeats is the variance of what they share.
+    products, pairs = clean.sum(axis=2) ** 2 - np.sum(clean**2, axis=2), counts * (counts - 1)
+    if products.sum() <= 4 * np.sqrt(np.sum(products.sum(axis=1) ** 2)):
+        return fit(errors, correlated)
+    means = np.where(counts > 0, clean.sum(axis=2) / np.maximum(counts, 1), np.nan)
+    spread = np.sqrt(np.where(counts > 1, counts, np.nan) / np.maximum(counts - 1, 1))
+    own = fit((errors - means[..., None]) * spread[..., None], correlated)
+    between, variance = fit(means[..., None], correlated), products.sum() / pairs.sum()
+    if between.name != CORRELATED:
+        return own._replace(shared=Bias("link", float(np.sqrt(variance / (1 if arrivals is None else 2)))))
+    pattern = np.eye(errors.shape[1]) if arrivals is None else arrivals
+    noise = own.sigma**2 * pattern if own.covariance is None else own.covariance
+    sizes, directions = np.linalg.eigh(between.covariance - noise * np.mean(1 / counts[counts > 0]))
+    return own._replace(shared=Bias("link", covariance=directions * sizes.clip(0) @ directions.T))
+
+
+def fit_noise(errors: Floats, arrivals: Floats | None, correlated: bool) -> NoiseFit:
     """``errors`` is (samples, links). For TDoA, ``arrivals`` is their covariance for arrivals of unit variance."""
     fold, present = stretches(len(errors)), ~np.isnan(errors)
     overall = float(robust_sigma(errors, None))
@@ -67,7 +95,7 @@ def fit_noise(errors: Floats, arrivals: Floats | None) -> NoiseFit:
     makers: dict[tuple[str, float | None], Callable[..., Floats]] = {
         (NORMAL, None): partial(_common, pattern=pattern)
     }
-    if 1 < errors.shape[1] <= _MOST_CORRELATED:
+    if correlated and 1 < errors.shape[1] <= _MOST_CORRELATED:
         makers[PER_LINK, None] = partial(_shrunk, pattern=pattern, shrinkage=1.0)
         makers |= {
             (CORRELATED, amount): partial(_shrunk, pattern=pattern, shrinkage=amount)

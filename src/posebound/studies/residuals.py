@@ -14,6 +14,8 @@ from posebound.model.rotations import wrap
 from posebound.model.scenario import Scenario
 
 _MAD_TO_SIGMA = 1.4826
+# Readings beyond this many robust deviations from a fit do not count in it.
+GROSS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Residuals:
     values: Floats  # noise-free
     jacobian: Floats
     anchor_gradient: Floats
+    reference_gradient: Floats  # for the reference anchor of TDoA and ADoA
 
     @classmethod
     def at(cls, scenario: Scenario, readings: Floats, poses: Poses) -> Residuals:
@@ -38,6 +41,8 @@ class Residuals:
         misses[:, is_angle] = middle + wrap(misses[:, is_angle] - middle)
         jacobian = np.stack([problem.in_columns(part) for part in np.moveaxis(here.jacobian, -1, 0)], axis=-1)
         link = np.searchsorted(rows.links, rows.readings)
+        pivots = problem.pivots[problem.columns]
+        by_pivot = np.where(pivots[:, None] >= 0, -here.anchor_gradient[:, pivots], 0.0)
         return cls(
             scenario,
             link,
@@ -45,11 +50,15 @@ class Residuals:
             problem.in_columns(values),
             jacobian,
             here.anchor_gradient[:, problem.columns],
+            here.reference_gradient[:, problem.columns] + by_pivot,
         )
 
     def of_reading(self, part: str) -> Ints:
-        """The ``group``, ``anchor`` or ``tag`` of each reading."""
-        rows = self.scenario._rows
+        """The ``group``, ``anchor``, ``tag`` or ``reference`` of each reading; -1 for no reference."""
+        rows, names = self.scenario._rows, self.scenario.anchors._numbers
+        if part == "reference":
+            references = [names.get(group.reference or "", -1) for group in self.scenario.measurements]
+            return np.array(references)[self.of_reading("group")]
         return np.asarray(getattr(rows, part)[rows.readings])
 
 

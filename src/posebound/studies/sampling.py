@@ -58,13 +58,15 @@ class Sampler:
 
     def _readings(self, poses: Poses, nuisances: Floats, rng: np.random.Generator) -> Floats:
         problem = self.problem
-        here, values = problem.linearised(poses, nuisances, visibility=True)
+        here, predicted = problem.linearised(poses, nuisances, visibility=True)
+        values = problem.unbiased(predicted, nuisances)
+        apart = predicted - values
         lost = ((here.loss != Loss.NONE) & (here.loss != Loss.NO_GRADIENT)) | ~np.isfinite(values)
         for noise, span in zip(problem.noises, problem.spans, strict=True):
             if noise._positive_only and not noise._constant_information:
                 lost[:, span] |= values[:, span] <= 0
             values[:, span] = noise.sample(np.where(lost[:, span], 1.0, values[:, span]), rng)
-        values = np.where(lost, np.nan, values + problem.scenario._rows.offset[problem.row])
+        values = np.where(lost, np.nan, values + apart + problem.scenario._rows.offset[problem.row])
         is_azimuth = problem.per_slot([group.type == AZIMUTH for group in problem.scenario.measurements])
         return problem.in_columns(np.where(is_azimuth, wrap(values), values))
 

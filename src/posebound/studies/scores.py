@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,8 +60,11 @@ def both_scores(sums: Floats, dimension: int) -> tuple[Score, Score]:
     return score(sums[:BLOCK_SUMS], slice(dimension)), score(sums[BLOCK_SUMS : 2 * BLOCK_SUMS], turns)
 
 
-def nees_sums(errors: Floats, covariances: Floats) -> Floats:
-    """Σ eᵀ P⁻¹ e and Σ degrees of freedom, over the poses that have both."""
+def nees_sums(errors: Floats, covariances: Floats, axes: Sequence[int]) -> Floats:
+    """Σ eᵀ P⁻¹ e and Σ degrees of freedom, over the poses that have both. The covariances are of these ``axes``."""
+    errors = np.where(np.isin(range(6), axes), errors, 0.0)
+    placed = np.eye(6)[list(axes)]
     used = np.isfinite(errors).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
-    distances, freedoms = squared_distances(errors[used], covariances[used])
+    # Covariances from a file are rounded, so a known direction's variance is not quite zero.
+    distances, freedoms = squared_distances(errors[used], placed.T @ covariances[used] @ placed, 1e-7)
     return np.array([distances.sum(), freedoms.sum()])

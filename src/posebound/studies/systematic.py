@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from posebound.model.arrays import Bools, Floats, Ints
-from posebound.studies.residuals import Residuals, median, robust_sigma
+from posebound.studies.residuals import GROSS, Residuals, median, robust_sigma
 
 FOLDS = 5
 OFFSETS, SCALE, TAGS, ANCHORS, TIME = (
@@ -18,8 +18,6 @@ OFFSETS, SCALE, TAGS, ANCHORS, TIME = (
     "anchor positions",
     "time offset",
 )
-# Readings beyond this many robust deviations from a fit do not count in it.
-GROSS = 5.0
 # A term must lower the held-out error by this share, and by more than the stretches of time disagree.
 _LEAST_GAIN = 0.003
 
@@ -47,7 +45,10 @@ def design(
     builders: dict[str, Callable[[], Floats]] = {
         SCALE: lambda: each("group", len(scalable), residuals.values[..., None]) * scalable,
         TAGS: lambda: each("tag", len(scenario.tags), (residuals.jacobian[..., :3] @ matrices)[..., :size]),
-        ANCHORS: lambda: each("anchor", len(scenario.anchors), residuals.anchor_gradient[..., :size]),
+        ANCHORS: lambda: (
+            each("anchor", len(scenario.anchors), residuals.anchor_gradient[..., :size])
+            + each("reference", len(scenario.anchors), residuals.reference_gradient[..., :size])
+        ),
         TIME: lambda: residuals.jacobian @ velocities[..., None],
     }
     return {term: np.nan_to_num(build()) for term, build in builders.items() if term in terms}

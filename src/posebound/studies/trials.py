@@ -87,7 +87,7 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
             *block_sums(errors[:, :3], bounds[0]),
             *block_sums(errors[:, 3:], bounds[1]),
             np.nansum(8 * np.sin(turned / 2) ** 2),
-            *([0, 0] if answer.covariances is None else nees_sums(errors[:, axes], answer.covariances)),
+            *([0, 0] if answer.covariances is None else nees_sums(errors, answer.covariances, axes)),
             np.isinf(bounds[0] + bounds[1]).sum(),
             *(np.sum(answer.status == outcome) for outcome in OUTCOMES),
         ])  # fmt: skip
