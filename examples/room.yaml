@@ -9,6 +9,7 @@ anchors:                     # in the world frame; two coordinates everywhere ma
   A4: [0, 8, 0.3]
   A5: [6, 0, 0.3]
   A6: {position: [6, 8, 2.9], position_sigma: 1 cm}   # with its survey error
+# anchors_file: anchors.csv  # in place of 'anchors': a table, or your system's own layout file
 
 tags:                        # in the body frame
   T1: [0.5, 0, 0.2]

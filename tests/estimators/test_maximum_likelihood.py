@@ -234,3 +234,39 @@ def test_threads_and_chunks_change_nothing():
 def test_bad_input(arguments, message):
     with pytest.raises(pb.PoseboundError, match=message):
         pb.estimate(**{"scenario": cube(), "readings": np.ones((1, 64))} | arguments)
+
+
+def ratios(scenario, trials=1500):
+    row = pb.simulate(scenario, trials=trials).rows[0]
+    return [row.position.ratio, row.orientation.ratio, row.nees]
+
+
+@pytest.mark.parametrize(
+    "noise", [pb.NormalPathloss(2, 1e-6), pb.Gamma(sigma=0.02), pb.Nakagami(1e5)], ids=repr
+)
+def test_noise_that_depends_on_the_distance_does_not_depend_on_the_clock(noise):
+    trolley = example("trolley")
+    tdoa = trolley.replace(measurements=pb.Measurement("tdoa", noise, reference="a0"))
+    assert ratios(tdoa) == pytest.approx([1, 1, 1], abs=0.07)
+    clocked = trolley.replace(measurements=pb.Measurement("range", noise, bias=pb.Bias("tag")))
+    readings = readings_at(clocked, 5)
+    near, far = (pb.estimate(clocked, readings + shift) for shift in (0, 100))
+    assert far.positions == pytest.approx(near.positions, abs=1e-4)
+
+
+def test_nees_is_honest_when_a_known_angle_lies_nearly_along_an_axis():
+    scenario = cube().replace(pose=pb.Pose([1, 1, 1], yaw_deg=0.5), known=["roll"])
+    assert ratios(scenario) == pytest.approx([1, 1, 1], abs=0.07)
+
+
+def test_a_mixture_with_a_distant_component_comes_near_its_bound():
+    noise = pb.Mixture([(0.7, 0.0, 0.03), (0.3, 1.0, 0.3)])
+    assert max(ratios(example("trolley").replace(measurements=pb.Measurement("range", noise)), 600)[:2]) < 1.2
+
+
+def test_a_rival_is_marked_also_where_the_status_names_a_graver_fault():
+    anchors = [[0, 0, 3], [8, 0, 3.01], [8, 6, 3], [0, 6, 2.99], [4, 7, 3]]
+    scenario = pb.Scenario(anchors, [[0, 0, 0]], pb.Measurement("range", pb.Normal(0.05)), pb.Pose([3, 2, 1]))
+    fit = pb.estimate(scenario, readings_at(scenario, 5))
+    assert set(fit.status) == {"unobservable"}
+    assert fit.ambiguous.all()

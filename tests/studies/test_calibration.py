@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support import example, random_covariance
 
 import posebound as pb
@@ -157,3 +158,92 @@ def test_evaluate_interpolates_the_truth_and_names_what_the_model_lacks():
         "below_bound": replace(poses, positions=(poses.positions + truth.positions) / 2),
     }.items():
         assert codes(pb.evaluate(NOMINAL, changed, truth).hints) == [code]
+
+
+def test_a_lag_is_found_beside_the_offset_that_it_causes():
+    times = np.arange(600) / 10
+    path = np.c_[0.1 * times + 0.1 * np.sin(times), 0.1 * np.cos(times)] - [3, 0]
+    truth = pb.Trajectory(times, path, Rotation.identity(600))
+    late = replace(truth, times=times - 0.8)
+    hints = {hint.code: hint.message for hint in pb.evaluate(NOMINAL, late, truth).hints}
+    assert float(hints["time_offset"].split()[-1].rstrip(".")) == pytest.approx(0.8, abs=0.1)
+
+
+def test_evaluate_tells_a_turned_frame_and_missing_readings_from_noise():
+    log, truth = recorded(pb.Normal(0.1))
+    turned = replace(truth, rotations=truth.rotations * Rotation.from_euler("z", np.pi))
+    assert codes(pb.evaluate(NOMINAL, trajectory(NOMINAL, log), turned).hints) == ["frames_differ"]
+    log.readings[np.random.default_rng(0).random(log.readings.shape) < 0.4] = np.nan
+    assert codes(pb.evaluate(NOMINAL, trajectory(NOMINAL, log), truth).hints) == ["fewer_readings"]
+
+
+def test_evaluate_does_not_score_the_stand_in_for_an_unbounded_orientation():
+    scenario = NOMINAL.replace(tags=[[0, 0], [0.5, 0], [0, 0.5]])
+    log, truth = recorded(pb.Normal(0.1), 400, scenario)
+    log.readings[:100, np.arange(24) % 3 > 0] = np.nan
+    result = pb.evaluate(scenario, trajectory(scenario, log), truth)
+    assert (result.position.count, result.orientation.count) == (400, 300)
+    assert result.orientation.ratio == pytest.approx(1, abs=0.12)
+
+
+def rms_bound(scenario, truth):
+    return np.sqrt(np.mean(pb.coverage(scenario, truth).position_bound_m ** 2))
+
+
+def calibrated_over_true(actual, guess, added):
+    """``added`` gives errors that change with each epoch, from a generator of normal draws."""
+    log, truth = pb.synthetic_log(NOMINAL.replace(measurements=actual.replace(bias=None)), 1000)
+    log.readings[:] += added(lambda count: np.random.default_rng(5).normal(size=(1000, count)))
+    result = pb.calibrate(NOMINAL.replace(measurements=guess), log, truth)
+    assert result.warnings == ()
+    return rms_bound(result.scenario, truth) / rms_bound(NOMINAL.replace(measurements=actual), truth)
+
+
+@pytest.mark.parametrize(("per", "spread"), [("link", 1), ("anchor", 3)])
+def test_an_error_that_repeats_share_is_not_averaged_away(per, spread):
+    actual = pb.Measurement("range", pb.Normal(0.03), repeats=8, bias=pb.Bias(per, 0.05))
+    ratio = calibrated_over_true(
+        actual, actual.replace(bias=None), lambda draw: 0.05 * draw(24 // spread).repeat(8 * spread, axis=1)
+    )
+    assert ratio == pytest.approx(1, abs=0.05)
+
+
+def test_an_unknown_clock_that_drifts_is_not_taken_for_noise():
+    actual = pb.Measurement("range", pb.Normal(0.05), bias=pb.Bias("tag"))
+    ratio = calibrated_over_true(
+        actual, actual.replace(noise=pb.Normal(0.3)), lambda draw: 3 * np.tile(draw(3), 8)
+    )
+    assert ratio == pytest.approx(1, abs=0.05)
+
+
+def test_a_large_error_common_to_all_links_is_not_shrunk_away():
+    actual = pb.Measurement("range", pb.Normal(0.02), bias=pb.Bias("all", 0.3))
+    assert calibrated_over_true(
+        actual, actual.replace(bias=None), lambda draw: 0.3 * draw(1)
+    ) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", ["tdoa", "adoa"])
+def test_a_misplaced_reference_is_named_and_fitted(kind):
+    group = pb.Measurement(kind, pb.Normal(0.01 if kind == "tdoa" else 0.001), reference="a0")
+    places = NOMINAL.anchors.positions + np.outer(np.arange(8) == 0, [0.3, -0.28])
+    guess = NOMINAL.replace(measurements=group)
+    log, truth = pb.synthetic_log(guess.replace(anchors=NOMINAL.anchors.replace(positions=places)), 1000)
+    assert pb.calibrate(guess, log, truth).warnings[0].message.startswith("a0 looks moved")
+    fitted = pb.calibrate(guess, log, truth, move_anchors=True).scenario
+    assert fitted.anchors.positions == pytest.approx(places, abs=0.03)
+
+
+def test_a_survey_error_does_not_count_twice_and_a_covariance_can_be_declined():
+    log, truth = recorded(covariance=random_covariance(np.random.default_rng(2), 24, 0.05))
+    guess = NOMINAL.replace(anchors=NOMINAL.anchors.replace(position_sigma=0.1))
+    fitted = pb.calibrate(guess, log, truth, covariance=False).scenario
+    assert not fitted.anchors.position_sigma.any()
+    assert fitted.measurements[0].covariance is None
+
+
+def test_swapped_tags_are_not_mended_in_silence():
+    swapped = NOMINAL.tags.replace(positions=NOMINAL.tags.positions[[1, 0, 2]])
+    assert "tags_moved" in codes(
+        pb.calibrate(NOMINAL, *recorded(scenario=NOMINAL.replace(tags=swapped))).warnings
+    )

@@ -62,3 +62,19 @@ def test_a_mirror_ambiguity_is_reported():
             example("warehouse").replace(known=[]), pb.Region([20, 3, 0], [20, 9, 0], 3)
         ).warnings
     ] == ["mirror_ambiguity"]
+
+
+def test_a_heading_that_puts_a_tag_into_an_obstacle_does_not_count():
+    scenario = pb.Scenario(
+        [[-9, -9], [9, -9], [0, -4], [9, 0], [-9, 0]],
+        [[1, 0], [0.5, 0]],
+        pb.Measurement("range", pb.Normal(0.05)),
+        obstacles=[pb.Box([-1, 0.7], [1, 2])],
+        region=pb.Region([0, 0], [0, 0], 1, [90, 0]),
+        placement=pb.Placement([pb.Box([-9, -9], [9, 0])]),
+    )
+    expected = pb.bound(scenario, pb.Pose([0, 0], yaw_deg=0)).position_bound_m
+    for rule in ("worst", "rms", "best"):
+        spread = pb.coverage(scenario, headings=rule).summary().position_bound_m
+        assert (spread.worst, spread.worst_pose.rpy_deg[2]) == pytest.approx((expected, 0))
+    assert pb.place(scenario, starts=1).objective_before == pytest.approx(expected)

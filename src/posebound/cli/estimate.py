@@ -47,6 +47,7 @@ def estimate(
     with source.located(), terminal.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
     notes = dict(readings.notes) | write_fit(output, source.scenario, readings, fit)
+    warnings = list(fit_tables.fit_warnings(fit, source.scenario))
     if as_json:
         counts = {
             "epochs": len(fit),
@@ -59,6 +60,7 @@ def estimate(
                 "median_position_bound_m": _median(fit, "position_bound_m"),
                 "median_orientation_bound_rad": _median(fit, "orientation_bound_rad"),
                 "notes": notes,
+                "warnings": warnings,
             }
         )
         return
@@ -67,6 +69,7 @@ def estimate(
         fit_tables.statuses(fit, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad"))
     )
     terminal.show(fit_tables.outliers(fit, source.scenario))
+    terminal.warn(warnings)
     options.say_written(output)
 
 

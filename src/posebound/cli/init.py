@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import difflib
 import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from posebound.cli import options
 from posebound.errors import PoseboundError, choice
 from posebound.io.examples import DEFAULT_EXAMPLE, examples
 from posebound.io.text import write_text
@@ -36,12 +38,13 @@ def init(
     target = output or Path(name if name.lower().endswith((".yaml", ".yml", ".json")) else f"{name}.yaml")
     if target.suffix.lower() == ".json":
         raise PoseboundError("a commented scenario is YAML; end the name in .yaml", file=target)
-    if target.exists() and not force:
-        raise PoseboundError("exists already; choose another name, or add --force to replace it", file=target)
+    options.refuse_existing(target, force)
     stem = Path(name).stem.lower()
     chosen = choice("example", example or (stem if stem in texts else DEFAULT_EXAMPLE), texts, ("--example",))
     write_text(target, texts[chosen])
     terminal.say(f"Wrote {target} from the example '{chosen}'. Next: posebound bound {target}")
+    if not example and (near := difflib.get_close_matches(stem, texts, 1, 0.8)) and near != [chosen]:
+        terminal.say(f"For the example '{near[0]}', run: posebound init {near[0]}")
 
 
 def schema() -> None:

@@ -47,6 +47,8 @@ def map_(
 
     limits = options.requirement(require_position, require_orientation)
     wanted = options.required_share(require_share, limits)
+    if any(letter.isdigit() for letter in headings):
+        raise PoseboundError("takes worst, rms or best; give angles with --yaw-deg", ("--headings",))
     if trajectory and (step or yaw_deg):
         raise PoseboundError(
             "has its own places and headings; leave out --step and --yaw-deg", ("--trajectory",)

@@ -146,6 +146,12 @@ def check_outputs(
         taken.add(path.resolve())
 
 
+def refuse_existing(path: Path, force: bool) -> None:
+    """For a file whose name is likely to be that of the user's own work."""
+    if path.exists() and not force:
+        raise PoseboundError("exists already; choose another name, or add --force to replace it", file=path)
+
+
 def print_json(document: Any) -> None:
     from posebound.io.results import to_json
 

@@ -116,7 +116,9 @@ def place(
         )
     else:
         terminal.show_notes(f"In {trajectory}", options.path_notes(path))
-        for each in placement_tables.placement_tables(result, key, limits, survive_loss):
+        for each in placement_tables.placement_tables(
+            result, key, limits, wanted if require_share or fewest else None, survive_loss
+        ):
             terminal.show(each)
         terminal.warn(result.warnings)
         options.verdict(limits, bool(result.requirement_met), wanted)

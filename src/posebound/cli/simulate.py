@@ -48,6 +48,7 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write that log's poses: .csv or .tum.")
     ] = None,
     epochs: Annotated[int, typer.Option(min=1, help="Of that log, ten a second.")] = 2000,
+    force: Annotated[bool, typer.Option("--force", help="Replace that log and truth if they exist.")] = False,
     checkpoint: Annotated[
         Path | None,
         typer.Option(
@@ -87,6 +88,8 @@ def simulate(
                 "a synthetic log takes --log and --truth together, at most one --noise-scale and one --observed, "
                 "and no --estimator, --output or --plot"
             )
+        for path in (log, truth):
+            options.refuse_existing(path, force)
         with source.located():
             _write_log(source.scenario, log, truth, epochs, scales[0], shares[0], seed)
         if as_json:

@@ -14,7 +14,7 @@ from posebound.io.table_options import TableOptions
 from posebound.io.table_writer import as_text, write_frames
 from posebound.io.text import FilePath
 from posebound.model.arrays import above
-from posebound.model.scenario import Scenario
+from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.trajectory import Log
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def read_log(
     from posebound.io import log_long, log_wide
     from posebound.io.table import open_table
 
+    require_scenario(scenario)
     window = None if window is None else above(window, "window")
     index = LinkIndex(scenario)
 
@@ -62,6 +63,7 @@ def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:
 
     A log without times has ``epoch`` in place of ``time``.
     """
+    require_scenario(scenario)
     index = LinkIndex(scenario)
     expected = (len(log.times), len(index.link_of_column))
     if np.shape(log.readings) != expected:

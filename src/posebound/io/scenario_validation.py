@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from collections.abc import Iterator
 from typing import Any
@@ -56,7 +57,13 @@ def as_written(tree: Any, path: KeyPath) -> KeyPath:
 
 def _explained(error: Any) -> PoseboundError:
     path: KeyPath = tuple(error["loc"])
+    if path[:1] in (("anchors",), ("tags",)) and len(path) <= 3 and _names_a_file(error["input"]):
+        return PoseboundError(
+            f"to read them from a file, write '{path[0]}_file: NAME' in place of this key", path[:1]
+        )
     if error["type"] == "extra_forbidden":
+        if str(path[-1])[:1].isdigit():
+            return PoseboundError("is not a key; write decimals with a point, as in 0.1", path)
         return unknown("key", path[-1], _keys_at(path[:-1]), path)
     if error["type"] == "missing":
         return PoseboundError(f"the key {shown(path[-1])} is missing; add it", path[:-1])
@@ -64,13 +71,19 @@ def _explained(error: Any) -> PoseboundError:
     found = "nothing" if given is None else "a list" if isinstance(given, list) else shown(given)
     found = "a mapping" if isinstance(given, dict) else found
     expected = _EXPECTED.get(error["type"])
-    if path[-1:] == ("noise",):
+    if path[:2] == ("placement", "candidates"):
+        expected = "a list of points without names, such as [[0, 0, 2.5], [6, 0, 2.5]]"
+    elif path[-1:] == ("noise",):
         expected = "a model and its parameters, such as {model: normal, sigma: 0.1}"
     elif path in (("anchors",), ("tags",)):
         expected = "names and positions, such as {A1: [0, 0, 2.5]}"
     elif path in (("pose",), ("anchor_pose",)):
         expected = "a mapping, such as {position: [3, 2, 1], yaw_deg: 45}"
     return PoseboundError(f"expected {expected}, got {found}" if expected else error["msg"], path)
+
+
+def _names_a_file(value: Any) -> bool:
+    return isinstance(value, str) and re.search(r"\.[a-z]{3,4}$", value.lower()) is not None
 
 
 def _keys_at(path: KeyPath) -> list[str]:

@@ -30,9 +30,12 @@ def floats(value: object, key: str | None = None) -> Floats:
     try:
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise PoseboundError(
-            f"expected numbers in rows of equal length, got {shown(value)}", _path(key)
-        ) from None
+        wanted = (
+            "a number without a unit, in metres or radians"
+            if isinstance(value, str)
+            else "numbers in rows of equal length"
+        )
+        raise PoseboundError(f"expected {wanted}, got {shown(value)}", _path(key)) from None
 
 
 def finite(value: object, key: str | None = None, shape: tuple[int, ...] | None = None) -> Floats:

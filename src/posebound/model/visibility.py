@@ -85,6 +85,14 @@ def inside_obstacles(scenario: Scenario, positions: Floats) -> Bools:
     return inside
 
 
+def body_in_obstacles(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:
+    """Poses that the body cannot take, as its origin or a tag is in a box. ``matrices`` is one, or one each."""
+    inside = inside_obstacles(scenario, positions)
+    for tag in scenario.tags._xyz if scenario.obstacles else ():
+        inside |= inside_obstacles(scenario, positions + matrices @ tag)
+    return inside
+
+
 def cones(layout: Layout) -> tuple[Floats, Floats]:
     """The axis of each device's field of view, and the cosine of its half-angle: -1 sees everything."""
     return (layout.rotations @ layout.boresight[..., None])[..., 0], np.cos(layout.field_of_view / 2)

@@ -13,7 +13,7 @@ from posebound.bounds.notices import Notice
 from posebound.errors import PoseboundError, listed
 from posebound.estimators.estimate import checked_readings
 from posebound.model.arrays import Floats, Ints, number
-from posebound.model.measurement import Measurement
+from posebound.model.measurement import Bias, Measurement
 from posebound.model.pose import Pose
 from posebound.model.progress import Progress, silent
 from posebound.model.scenario import Scenario
@@ -242,8 +242,10 @@ def _with_noise(group: Measurement, fit: NoiseFit | None) -> Measurement:
     changes: dict[str, Any] = {
         "noise": None,
         "covariance": None,
-        "bias": [bias for bias in group.bias if bias._unknown] + ([fit.shared] if fit.shared else []),
+        "bias": [bias for bias in group.bias if bias._unknown],
     }
+    if fit.shared:
+        changes["bias"].append(_rounded_bias(fit.shared))
     if fit.noise:
         changes["noise"] = type(fit.noise)(
             **{key: float(f"{value:.4g}") for key, value in vars(fit.noise).items()}
@@ -252,11 +254,19 @@ def _with_noise(group: Measurement, fit: NoiseFit | None) -> Measurement:
     else:
         assert fit.covariance is not None
         changes["independent"] = False
-        changes["covariance"] = _rounded(
-            fit.covariance,
-            min(float(np.diag(fit.covariance).min()), 10 * np.linalg.eigvalsh(fit.covariance)[0]),
-        )
+        changes["covariance"] = _rounded_covariance(fit.covariance)
     return group.replace(**changes)
+
+
+def _rounded_covariance(matrix: Floats) -> Any:
+    """Finely enough to stay positive."""
+    return _rounded(matrix, min(float(np.diag(matrix).min()), 10 * np.linalg.eigvalsh(matrix)[0]))
+
+
+def _rounded_bias(bias: Bias) -> Bias:
+    if bias.covariance is None:
+        return Bias(bias.per, float(f"{bias.sigma:.4g}"))
+    return Bias(bias.per, covariance=_rounded_covariance(bias.covariance))
 
 
 def _summary(label: str, group: Measurement, fit: NoiseFit) -> GroupCalibration:

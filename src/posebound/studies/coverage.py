@@ -21,7 +21,7 @@ from posebound.model.rotations import as_rpy, as_scipy, from_rpy
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.space import Region
 from posebound.model.trajectory import Trajectory
-from posebound.model.visibility import inside_obstacles
+from posebound.model.visibility import body_in_obstacles
 
 MAX_POSES = 20_000_000
 HEADING_RULES = ("worst", "rms", "best")
@@ -56,18 +56,23 @@ class Coverage:
     """Bounds at ``positions`` (places, η), for each place one column a heading.
 
     For a ``region``, places run through its grid in C order, so ``reshape(region.shape)`` gives a map. For a
-    trajectory there is one column, and ``times``.
+    trajectory there is one column, and ``times``. A heading that puts the body's origin or a tag into an obstacle
+    does not count, and a place is ``in_obstacle`` if none is left.
     """
 
     scenario: Scenario
     positions: Floats
     position_bounds_m: Floats
     orientation_bounds_rad: Floats
-    in_obstacle: Bools
     headings: str
     region: Region | None
     times: Floats | None
     _matrices: Floats  # (1 or places, headings, 3, 3)
+    _blocked: Bools  # (places, headings)
+
+    @cached_property
+    def in_obstacle(self) -> Bools:
+        return np.asarray(self._blocked.all(axis=1))
 
     @property
     def yaw_deg(self) -> Floats:
@@ -100,7 +105,7 @@ class Coverage:
                 f"{math.degrees(LARGE_ANGLE):.0f}°, where a local bound says little."
             )
             notices.append(Notice("large_orientation_bound", message))
-        usable = np.flatnonzero(np.isfinite(self.position_bounds_m[:, 0]) & ~self.in_obstacle)
+        usable = np.flatnonzero(np.isfinite(self.position_bounds_m[:, 0]) & ~self._blocked[:, 0])
         for place in np.random.default_rng(0).choice(usable, min(len(usable), _MIRROR_CHECKS), replace=False):
             pose = self._pose(place, 0)
             for found in mirror_notice(Joint.of(System.at(self.scenario, Poses.of(pose)))):
@@ -124,9 +129,12 @@ class Coverage:
         )
 
     def _combined(self, bounds: Floats) -> Floats:
+        counted = ~self._blocked | self.in_obstacle[:, None]
         if self.headings == "rms":
-            return np.asarray(np.sqrt(np.mean(bounds**2, axis=1)))
-        return np.asarray(bounds.max(axis=1) if self.headings == "worst" else bounds.min(axis=1))
+            return np.asarray(np.sqrt(np.mean(bounds**2, axis=1, where=counted)))
+        if self.headings == "worst":
+            return np.asarray(bounds.max(axis=1, where=counted, initial=0.0))
+        return np.asarray(bounds.min(axis=1, where=counted, initial=np.inf))
 
     def _pose(self, place: int, heading: int) -> Pose:
         return Pose(
@@ -135,11 +143,13 @@ class Coverage:
 
     def _middle_pose(self) -> Pose:
         distances = np.linalg.norm(self.positions - self.positions.mean(axis=0), axis=1)
-        return self._pose(int(np.where(self.in_obstacle, np.inf, distances).argmin()), 0)
+        place = int(np.where(self.in_obstacle, np.inf, distances).argmin())
+        return self._pose(place, int(self._blocked[place].argmin()))
 
     def _spread(self, values: Floats, each: Floats, places: Ints) -> Spread:
         place, finite = int(places[values.argmax()]), values[np.isfinite(values)]
-        heading = each[place].argmin() if self.headings == "best" else each[place].argmax()
+        free = np.flatnonzero(~self._blocked[place])
+        heading = free[each[place, free].argmin() if self.headings == "best" else each[place, free].argmax()]
         # Interpolating towards infinity would give NaN.
         quantiles = np.quantile(np.minimum(values, 1e300), [0.5, 0.95])
         median, p95 = np.where(quantiles > 1e200, np.inf, quantiles).tolist()
@@ -165,7 +175,7 @@ def coverage(
     if isinstance(over, Trajectory):
         poses, times = trajectory_poses(scenario, over)
         positions, matrices = poses.positions[:, : scenario.dimension], poses.matrices[:, None]
-        blocked = np.zeros(len(positions), dtype=bool)
+        blocked = np.zeros((len(positions), 1), dtype=bool)
     else:
         region = scenario.replace(region=over).region if over else scenario.region
         if region is None:
@@ -173,16 +183,22 @@ def coverage(
                 f"is needed here; add, for example, {_as_yaml(region_about_anchors(scenario))}", ("region",)
             )
         positions, matrices = grid(region), heading_matrices(scenario, region)[None]
-        blocked = inside_obstacles(scenario, in_space(positions))
-        if blocked.all():
-            raise PoseboundError("lies wholly inside obstacles; make it larger", ("region",))
+        blocked = blocked_poses(scenario, in_space(positions), matrices[0])
     count = matrices.shape[1]
     bounds = np.empty((2, len(positions), count))
     for index in range(count):
         part = part_of(progress or silent, index / count, (index + 1) / count)
         result = bound_many(scenario, positions, as_scipy(matrices[:, index]), threads=threads, progress=part)
         bounds[0, :, index], bounds[1, :, index] = result.position_bound_m, result.orientation_bound_rad
-    return Coverage(scenario, positions, bounds[0], bounds[1], blocked, headings, region, times, matrices)
+    return Coverage(scenario, positions, bounds[0], bounds[1], headings, region, times, matrices, blocked)
+
+
+def blocked_poses(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:
+    """(places, headings): where the body would be in an obstacle."""
+    blocked = np.stack([body_in_obstacles(scenario, positions, matrix) for matrix in matrices], axis=1)
+    if blocked.all():
+        raise PoseboundError("puts the body inside obstacles at every place; make it larger", ("region",))
+    return blocked
 
 
 def trajectory_poses(scenario: Scenario, trajectory: Trajectory) -> tuple[Poses, Floats]:

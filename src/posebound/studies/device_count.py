@@ -11,6 +11,11 @@ from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
 
 
+def ties_links(group: Measurement) -> bool:
+    """Whether a matrix gives each link an error of its own."""
+    return group.covariance is not None or any(bias.covariance is not None for bias in group.bias)
+
+
 def needed(scenario: Scenario, key: str, fixed: Collection[str]) -> list[str]:
     """The devices that cannot go: fixed ones, references, and one for each group that has none of those."""
     names = getattr(scenario, key).names
@@ -52,10 +57,10 @@ def with_count(scenario: Scenario, key: str, count: int, fixed: Collection[str])
 def _regrouped(
     group: Measurement, index: int, key: str, names: Sequence[str], model: str, added: Sequence[str]
 ) -> Measurement:
-    if group.covariance is not None or any(bias.covariance is not None for bias in group.bias):
+    if ties_links(group):
         raise PoseboundError(
             f"has a covariance between its links, which says nothing about another number of {key}; "
-            "give it 'noise' instead",
+            "give it 'noise' instead, as calibrate --no-covariance does",
             ("measurements", index),
         )
     end = int(key == "anchors")

@@ -87,6 +87,11 @@ def evaluate(
     if poses.rotations is not None:
         estimates = Poses(estimates.positions, poses.rotations[used].as_matrix())
     errors = estimates.minus(true_poses)
+    if poses.covariances is not None and oriented:
+        # A Rotation cannot hold NaN, so only the covariance says that an orientation is a stand-in.
+        unturned = np.isinf(np.einsum("nii->ni", poses.covariances[used])[:, size:]).any(axis=1)
+        errors[unturned, 3:] = np.nan
+        notes["poses with an unbounded orientation, compared in position only"] = int(unturned.sum())
     if not oriented:
         errors[:, 3:] = np.nan
         notes["poses compared in position only, for want of orientations"] = len(errors)
@@ -119,10 +124,25 @@ def evaluate(
             time_offset,
         )
     ]
+    if 0.5 < nees < _ABOVE**2 and any(hint.code == "noise_understated" for hint in hints):
+        hints = [hint for hint in hints if hint.code != "noise_understated"]
+        hints.append(
+            Notice(
+                "fewer_readings",
+                "The poses' own covariances explain their error. They rest on fewer readings than the bound, which "
+                "counts every visible link, or on more noise.",
+            )
+        )
     notes = {why: count for why, count in notes.items() if count}
     return Evaluation(
         *scores, float(nees), tuple(hints), notes, np.asarray(poses.times)[used], errors, bounds
     )
+
+
+def _centred(vectors: Floats, matrices: Floats, in_body: bool) -> Floats:
+    if in_body:
+        return np.asarray(vectors - (vectors[:, None] @ matrices).mean(axis=0)[0] @ swapped(matrices))
+    return np.asarray(vectors - vectors.mean(axis=0))
 
 
 def _hints(
@@ -137,7 +157,16 @@ def _hints(
         )
     if not (score.ratio > _ABOVE and score.interval[0] > score.bound):
         return
+    present = np.isfinite(errors).all(axis=1)
+    errors, velocities, matrices = errors[present], velocities[present], matrices[present]
     squared = np.sum(errors**2, axis=1)
+    if name == "orientation" and np.median(squared) > 1 > 2 * score.bound:
+        yield Notice(
+            "frames_differ",
+            f"Most orientations are off by about {np.degrees(np.sqrt(np.median(squared))):.0f}°. Check for swapped "
+            "tags, and for a truth with another body frame, sense of yaw, angle unit or quaternion order.",
+        )
+        return
     excess = max(squared.sum() - len(errors) * score.bound**2, 1e-300)
     wild = squared > 20 * np.median(squared)
     causes = {}
@@ -159,7 +188,6 @@ def _hints(
                 "not where the scenario says; calibrate fits that"
             ),
         )
-        errors = errors - (in_body @ swapped(matrices))
     else:
         causes["offset"] = (
             len(errors) * in_world @ in_world,
@@ -168,8 +196,9 @@ def _hints(
                 "truth's; calibrate, or add a 'bias'"
             ),
         )
-        errors = errors - in_world
-    if velocities.any():
+    # An offset hides the part of a lag that the mean velocity causes.
+    errors, velocities = (_centred(each, matrices, "body_offset" in causes) for each in (errors, velocities))
+    if np.abs(velocities).max(initial=0.0) > 1e-9:
         lag = np.sum(errors * velocities) / np.sum(velocities**2)
         causes["time_offset"] = (
             lag**2 * np.sum(velocities**2),

@@ -13,6 +13,7 @@ from posebound.model.pose import Poses
 from posebound.model.progress import Progress
 from posebound.model.rotations import from_rotation_vectors
 from posebound.model.scenario import Scenario
+from posebound.studies.device_count import ties_links
 from posebound.studies.layout_scorer import Scorer
 from posebound.studies.mounts import Mounts
 
@@ -47,10 +48,7 @@ def turned(devices: Any, vectors: Floats) -> Any:
 
 def least_moved(scenario: Scenario, layout: Any, start: Any, movable: Ints) -> Any:
     """The same layout, with devices that are alike swapped so that each goes to a place near its start."""
-    if any(
-        group.covariance is not None or any(bias.covariance is not None for bias in group.bias)
-        for group in scenario.measurements
-    ):
+    if any(map(ties_links, scenario.measurements)):
         return layout
     rows, count, aimed = scenario._rows, len(scenario.anchors), turnable(scenario)
     kinds: dict[tuple[Any, ...], list[int]] = {}
@@ -58,7 +56,7 @@ def least_moved(scenario: Scenario, layout: Any, start: Any, movable: Ints) -> A
         own, other = (
             (rows.anchor == device, rows.tag) if device < count else (rows.tag == device - count, rows.anchor)
         )
-        links = np.c_[rows.group, other, rows.pivot, rows.offset][own].tobytes()
+        links = np.c_[rows.group, other, rows.pivot][own].tobytes()
         anchor = (
             (*scenario.anchors.position_sigma[device], *scenario.anchors.boresight[device])
             if device < count

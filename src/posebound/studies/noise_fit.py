@@ -65,7 +65,8 @@ def fit_repeated(errors: Floats, arrivals: Floats | None, correlated: bool) -> N
     pattern = np.eye(errors.shape[1]) if arrivals is None else arrivals
     noise = own.sigma**2 * pattern if own.covariance is None else own.covariance
     sizes, directions = np.linalg.eigh(between.covariance - noise * np.mean(1 / counts[counts > 0]))
-    return own._replace(shared=Bias("link", covariance=directions * sizes.clip(0) @ directions.T))
+    shared = directions * sizes.clip(1e-3 * variance) @ directions.T
+    return own._replace(shared=Bias("link", covariance=(shared + shared.T) / 2))
 
 
 def fit_noise(errors: Floats, arrivals: Floats | None, correlated: bool) -> NoiseFit:

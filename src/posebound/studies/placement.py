@@ -18,7 +18,7 @@ from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.trajectory import Trajectory
 from posebound.studies.coverage import Coverage
-from posebound.studies.device_count import needed, with_count
+from posebound.studies.device_count import needed, ties_links, with_count
 from posebound.studies.layout_scorer import Scorer, with_devices
 from posebound.studies.layout_search import LayoutSearch, least_moved
 from posebound.studies.mounts import Mounts
@@ -130,6 +130,13 @@ def _remarks(best: _Layout, objective: str) -> list[Notice]:
             Notice(
                 "unobservable",
                 "No layout was found that bounds the objective at every pose. Add anchors, tags or mounts.",
+            )
+        )
+    if any(ties_links(group) or group.offsets for group in best.scenario.measurements):
+        notices.append(
+            Notice(
+                "calibration_outdated",
+                "The offsets or covariance belong to the old layout. Calibrate again once the new one is installed.",
             )
         )
     if objective == "trace":
@@ -260,7 +267,10 @@ class _Planner:
                 count = min(limit, max(count + 1, round(count * min(2.0, results[count].ranks[0][0] ** 2))))
         if meeting is not None:
             return results[meeting]
-        return min(results.values(), key=lambda layout: (-layout.share, layout.ranks[0]))
+        # Where more devices cover no more places, they are no better.
+        return results[
+            min(results, key=lambda n: (-results[n].share, n * bool(results[n].share), results[n].ranks[0]))
+        ]
 
 
 def _start_count(work: int, discrete: bool, compiled: bool) -> int:

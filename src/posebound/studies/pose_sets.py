@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.errors import PoseboundError
 from posebound.model.arrays import in_space
 from posebound.model.pose import Poses
 from posebound.model.rotations import as_scipy
 from posebound.model.scenario import Scenario
 from posebound.model.space import Region
 from posebound.model.trajectory import Trajectory
-from posebound.model.visibility import inside_obstacles
 from posebound.studies import coverage
 
 _MOST_GIVEN, _MOST_FINER = 200_000, 400_000
@@ -53,7 +51,9 @@ class PoseSets:
 
 def _grid_poses(scenario: Scenario, region: Region) -> Poses:
     positions, matrices = in_space(coverage.grid(region)), coverage.heading_matrices(scenario, region)
-    positions = positions[~inside_obstacles(scenario, positions)]
-    if not len(positions):
-        raise PoseboundError("lies wholly inside obstacles; make it larger", ("region",))
-    return Poses(np.repeat(positions, len(matrices), axis=0), np.tile(matrices, (len(positions), 1, 1)))
+    blocked = coverage.blocked_poses(scenario, positions, matrices)
+    positions, blocked = positions[~blocked.all(axis=1)], blocked[~blocked.all(axis=1)]
+    # Free headings stand in for blocked ones, so that every place weighs the same.
+    turn = np.arange(len(matrices)) % np.sum(~blocked, axis=1, keepdims=True)
+    headings = np.take_along_axis(np.argsort(blocked, axis=1, kind="stable"), turn, axis=1)
+    return Poses(np.repeat(positions, len(matrices), axis=0), matrices[headings.ravel()])

@@ -17,7 +17,7 @@ from posebound.model.pose import Poses
 from posebound.model.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.trajectory import Log, Trajectory
-from posebound.model.visibility import Loss, inside_obstacles
+from posebound.model.visibility import Loss, body_in_obstacles, inside_obstacles
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
 _UNKNOWN_BIAS = 10.0
@@ -163,8 +163,8 @@ def _tour(scenario: Scenario, epochs: int) -> Poses:
         phase = np.arange(stretch * epochs)[:, None] * (2 * np.pi / 400)
         sway = np.sin(phase * [1.0, 0.618, 0.377] + [0.0, 1.0, 2.0])[:, : scenario.dimension]
         positions = in_space(region.min + (region.max - region.min) * (1 + sway) / 2)
-        kept = np.flatnonzero(~inside_obstacles(scenario, positions))[:epochs]
+        matrices = from_rotation_vectors(1.414 * phase * [0, 0, 1]) @ scenario._default_axes
+        kept = np.flatnonzero(~body_in_obstacles(scenario, positions, matrices))[:epochs]
         if len(kept) == epochs:
-            turns = from_rotation_vectors(1.414 * phase[kept] * [0, 0, 1])
-            return Poses(positions[kept], turns @ scenario._default_axes)
+            return Poses(positions[kept], matrices[kept])
     raise PoseboundError(_ALL_BLOCKED, ("region",))

@@ -37,7 +37,9 @@ def spreads(coverage: Coverage, summary: CoverageSummary) -> Table:
         )
     ]
     blocked = summary.places_in_obstacles
-    note = f"Left out: {words.count(blocked, 'place')} inside obstacles." if blocked else ""
+    note = (
+        f"Left out: {words.count(blocked, 'place')} where the body is inside an obstacle." if blocked else ""
+    )
     return Table(f"Joint bound {extent(coverage)}", ("", "median", "95th percentile", "worst"), rows, note)
 
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from posebound.io.text import FilePath
 from posebound.model.arrays import Floats
+from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
 from posebound.model.space import Region
 from posebound.studies.coverage import Coverage
@@ -52,15 +53,31 @@ def save_comparison(before: Coverage, after: Coverage, requirement: Requirement,
     _save_panels(panels, requirement, f"Joint bound {coverage_tables.extent(after)}", path)
 
 
+def _draw_tags(axes: Axes, layout: Layout, title: str) -> None:
+    points = layout.positions[:, :2]
+    axes.plot(*points.T, "o", color=figures.BLUE, label="tag")
+    axes.plot(0, 0, "k+")
+    figures.label_points(axes, layout, points)
+    axes.set(title=f"Tags, {title}", xlabel="body x (m)", ylabel="body y (m)", aspect="equal")
+    axes.margins(0.25)
+
+
 def _save_panels(panels: Sequence[_Panel], requirement: Requirement, title: str, path: FilePath) -> None:
     first = panels[0].coverage
     view = plane_of(first.region) if first.region else (0, 1)
     extent = np.ptp(np.r_[first.positions[[0, -1]], first.scenario.anchors.positions][:, view], axis=0)
     height = 4.2 * float(np.clip(extent[1] / (extent[0] or 1.0), 0.3, 1.2)) + 0.75
     every = layers([panel.coverage for panel in panels], requirement)
-    with figures.figure_file(path, 11, 0.8 + height * len(panels)) as figure:
-        grid = figure.subplots(len(panels), 2, squeeze=False)
-        for column, layer in zip(grid.T, every, strict=True):
+    tags = [panel.coverage.scenario.tags for panel in panels]
+    moved = not np.array_equal(tags[0].positions, tags[-1].positions)
+    with figures.figure_file(path, 11 + 3 * moved, 0.8 + height * len(panels)) as figure:
+        grid = figure.subplots(len(panels), 2 + moved, squeeze=False, width_ratios=[3, 3, 2][: 2 + moved])
+        if moved:
+            grid[1, 2].sharex(grid[0, 2])
+            grid[1, 2].sharey(grid[0, 2])
+            for axes, layout, label in zip(grid[:, 2], tags, ("before", "after"), strict=True):
+                _draw_tags(axes, layout, label)
+        for column, layer in zip(grid.T[:2], every, strict=True):
             norm = LogNorm(*colour_limits(layer))
             for axes, panel, values in zip(column, panels, layer.values, strict=True):
                 image = _draw(axes, panel, values, norm, layer.limit, view)

@@ -13,7 +13,7 @@ from posebound.views.tables import Table
 
 
 def placement_tables(
-    result: PlacementResult, key: str, requirement: Requirement, losses: bool
+    result: PlacementResult, key: str, requirement: Requirement, share: float | None, losses: bool
 ) -> list[Table]:
     old, new = getattr(result.before.scenario, key), getattr(result.scenario, key)
     rows, aims = [], cones(new)[0][:, : new.dimension]
@@ -31,12 +31,23 @@ def placement_tables(
             )
         )
     check = ", on a finer grid than the search's" if result.after.region else ""
+    check += ", with all anchors" * losses
     summaries = result.before.summary(requirement), result.after.summary(requirement)
     is_length = result.objective in ("position", "trace") or (
         result.objective == "worst_case" and not requirement
     )
     write = words.length if is_length else words.angle if result.objective == "orientation" else words.digits
-    label = f"Objective '{result.objective}'" + ", with the worst loss of one anchor" * losses
+    label = f"Objective '{result.objective}'"
+    if result.objective == "requirements" or (result.objective == "worst_case" and requirement):
+        rule = (
+            "worst"
+            if share == 1 or result.objective == "worst_case"
+            else f"at {words.percent(share)}"
+            if share
+            else "RMS"
+        )
+        label += f" (bound over its limit, {rule})"
+    label += ", with the worst loss of one anchor" * losses
     tried = [(f"{count} {key}", words.percent(share)) for count, share in sorted(result.tried.items())]
     return [
         Table(f"{words.count(len(new), key[:-1])}", ("",), rows),
@@ -52,5 +63,6 @@ def placement_tables(
             "Share within the requirement" + ", whichever anchor is lost" * losses,
             ("", ""),
             tried if losses or len(tried) > 1 else [],
+            "The lower of the shares on the region's grid and on the finer one." * bool(result.after.region),
         ),
     ]

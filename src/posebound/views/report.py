@@ -136,6 +136,7 @@ def _scene(bound: Bound) -> dict[str, Any]:
         "links": np.c_[rows.anchor[used], rows.tag[used]].tolist(),
         "obstacles": [_corners(box) for box in scenario.obstacles],
         "semiAxes": semi_axes,
+        "planar": scenario.dimension == 2,
         "mostLabels": figures.MOST_LABELS,
     }
 
@@ -147,7 +148,7 @@ def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
 
     def cells(values: Floats) -> Any:
         """[heading][slice][up][across]; -1 is unobservable and None inside an obstacle."""
-        values = np.where(coverage.in_obstacle[:, None], np.nan, np.where(np.isinf(values), -1, values))
+        values = np.where(np.isinf(values), -1, values)
         shaped = np.moveaxis(values.reshape(*(*region.shape, 1)[:3], -1), (3, *view[::-1]), (0, 2, 3))
         return np.vectorize(
             lambda value: None if math.isnan(value) else float(f"{value:.4g}"), otypes=[object]
@@ -156,9 +157,9 @@ def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
     shown = []
     each = (coverage.position_bounds_m, coverage.orientation_bounds_rad)
     for layer, bounds in zip(layers([coverage], requirement), each, strict=True):
-        values = bounds / layer.size
-        low, high = colour_limits(layer._replace(values=[values[~coverage.in_obstacle].ravel()]))
-        with_worst = np.c_[values.max(axis=1), values] if count > 1 else values
+        values = np.where(coverage._blocked, np.nan, bounds / layer.size)
+        low, high = colour_limits(layer._replace(values=[values.ravel()]))
+        with_worst = np.c_[np.fmax.reduce(values, axis=1), values] if count > 1 else values
         shown.append(
             {
                 "name": layer.name,

@@ -1,6 +1,6 @@
 "use strict";
 const { scene, maps } = JSON.parse(document.getElementById("data").textContent);
-const config = { responsive: true, displaylogo: false, showSendToCloud: false };
+const config = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["toImage", "resetViews"]] };
 const font = { family: "system-ui, sans-serif", size: 12 };
 const column = (points, axis) => points.map((point) => (point ? point[axis] : null));
 const xyz = (points) => ({ x: column(points, 0), y: column(points, 1), z: column(points, 2) });
@@ -44,6 +44,11 @@ function drawScene(id, title, traces) {
     space[key + "axis"] = { title: { text: key + " (m)" }, range: [(low + high) / 2 - half, (low + high) / 2 + half], nticks: 6 };
     space.aspectratio[key] = (2.1 * half) / longest;
   });
+  if (scene.planar) {
+    space.camera = { eye: { x: 0, y: -0.9, z: 2.1 } };
+    space.zaxis = { visible: false, range: [-0.01 * longest, 0.01 * longest] };
+    space.aspectratio.z = 0.02;
+  }
   Plotly.newPlot(id, traces, { title: { text: title }, font, scene: space, showlegend: false, margin: { l: 0, r: 0, t: 30, b: 0 } }, config);
 }
 
