@@ -19,6 +19,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import candidate_case, exhaustive_best, rms_position
 
 CASES = 60
+# With its defaults, differential evolution has not converged after half an hour. It gets this many times our time.
+PEER_BUDGET = 20
 
 
 def candidates():
@@ -59,11 +61,16 @@ def hall():
 
     def objective(places):
         layout = scenario.anchors.replace(positions=np.c_[places, np.full(12, 5.5)])
-        cover = pb.coverage(scenario.replace(anchors=layout))
-        return np.sqrt(np.mean(cover.position_bounds_m[~cover.in_obstacle] ** 2))
+        cover = pb.coverage(scenario.replace(anchors=layout), headings="rms")
+        return np.sqrt(np.mean(cover.position_bound_m[~cover.in_obstacle] ** 2))
 
     start = time.perf_counter()
-    peer = differential_evolution(cost, [(0, 40), (0, 25)] * 12, rng=0)
+    peer = differential_evolution(
+        cost,
+        [(0, 40), (0, 25)] * 12,
+        rng=0,
+        callback=lambda *_: time.perf_counter() - start > PEER_BUDGET * ours,
+    )
     theirs = time.perf_counter() - start
     placed, evolved, even = (
         objective(places)
@@ -77,7 +84,8 @@ def hall():
     report(f"place, 12 anchors and {len(poses):,} poses: {100 * placed:.3f} cm", ours, at_most=60, unit=" s")
     report(f"The perimeter's bound over ours: {100 * even:.3f} cm", even / placed, 1)
     report(f"Differential evolution's bound over ours: {100 * evolved:.3f} cm", evolved / placed, 1)
-    report(f"Its time over ours: {theirs:.0f} s, {peer.nfev:,} evaluations", theirs / ours, 10)
+    ending = "converged" if peer.success else "stopped"
+    report(f"Its time over ours: {ending} after {theirs:.0f} s, {peer.nfev:,} evaluations", theirs / ours, 10)
 
 
 if __name__ == "__main__":

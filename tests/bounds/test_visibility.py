@@ -63,4 +63,5 @@ def test_a_hidden_tdoa_reference():
         )
 
     assert bound("A2").position_bound_m == pytest.approx(bound("A8").position_bound_m)
+    assert "reference_hidden" in {notice.code for name in ("A2", "A8") for notice in bound(name).warnings}
     assert "reference_lost" in {link.reason for link in bound("A2", independent=True).lost_links}

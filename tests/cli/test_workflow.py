@@ -188,3 +188,28 @@ def test_real_logs_of_a_standing_body(cli, scenario, log, truth, limit):
         cli("estimate", scenario, shared(f"data/{log}"), "--angle-unit", "deg", "-o", "poses.csv").status == 0
     )
     assert cli("evaluate", scenario, "poses.csv", "--truth", truth, "--json").json["position"]["rmse"] < limit
+
+
+def test_a_synthetic_log_does_not_replace_a_recorded_one_unasked(cli):
+    Path("log.csv").write_text("mine")
+    command = ["simulate", TROLLEY, "--log", "log.csv", "--truth", "truth.csv", "--epochs", "5"]
+    assert (cli(*command).status, Path("log.csv").read_text(), Path("truth.csv").exists()) == (
+        2,
+        "mine",
+        False,
+    )
+    assert cli(*command, "--force").status == 0
+
+
+def test_estimate_warns_of_wrong_units_and_of_too_many_outliers(cli):
+    scenario = pb.load(TROLLEY)
+    log, _ = pb.synthetic_log(scenario, 50)
+
+    def codes(readings, *flags):
+        pb.write_log("log.csv", scenario, pb.Log(log.times, readings))
+        run = cli("estimate", TROLLEY, "log.csv", "-o", "poses.csv", "--json", *flags)
+        return [warning["code"] for warning in run.json["warnings"]]
+
+    assert codes(log.readings) == []
+    assert "gross_misfit" in codes(100 * log.readings)
+    assert "many_outliers" in codes(log.readings + 2 * (np.arange(24) % 5 == 0), "--robust")

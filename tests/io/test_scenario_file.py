@@ -198,3 +198,17 @@ def test_unnamed_points_of_a_tags_file_are_tags(load, tmp_path):
     (tmp_path / "tags.csv").write_text("x,y,z\n0.3,0,0\n0,0.3,0\n")
     text = GOOD[: GOOD.index("tags:")] + "tags_file: tags.csv\n" + GOOD[GOOD.index("pose:") :]
     assert load(text).tags.names == ("T1", "T2")
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("anchors: site.csv\ntags:" + GOOD.split("tags:")[1], "anchors_file"),
+        ("anchors: {file: site.csv}\ntags:" + GOOD.split("tags:")[1], "anchors_file"),
+        (GOOD.replace("sigma: 0.1", "sigma: 0,1"), "with a point"),
+        (GOOD + "placement: {candidates: {north: [0, 0, 1]}}", "without names"),
+    ],
+)
+def test_likely_slips_get_their_remedy(load, text, remedy):
+    with pytest.raises(pb.PoseboundError, match=remedy):
+        load(text)
