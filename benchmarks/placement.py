@@ -40,7 +40,7 @@ def candidates():
 def hall():
     """The warehouse example, whose anchors are the even perimeter layout."""
     scenario = pb.load(EXAMPLES / "warehouse.yaml")
-    scenario = scenario.replace(region=pb.Region([1.25, 1.5, 0], [38.75, 23.5, 0], [0.5, 0.55, 1], [0, 180]))
+    scenario = scenario.replace(region=pb.Region([1.25, 1.5, 0], [38.75, 23.5, 0], [0.46, 0.55, 1], [0, 180]))
     poses = PoseSets(scenario, None).given
     pb.place(scenario.replace(region=None), starts=1)
     start = time.perf_counter()

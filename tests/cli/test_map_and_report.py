@@ -43,6 +43,7 @@ def test_map_writes_every_format_and_they_agree(cli):
     rows, arrays = list(csv.DictReader(Path("m.csv").read_text().splitlines())), np.load("m.npz")
     assert [float(row["position_bound_m"]) for row in rows] == arrays["position_bound_m"].ravel().tolist()
     assert arrays["position_bounds_m"].shape == (11, 7, 2, 4)
+    rows = [row for row in rows if row["in_obstacle"] == "false"]
     assert run.json["within_share"] == pytest.approx(
         np.mean([row["within_requirement"] == "true" for row in rows])
     )

@@ -54,7 +54,7 @@ def test_a_scenario_keeps_its_own_copy_and_pickles():
         (lambda: pb.bound("cube.yaml"), "posebound.load"),
         (lambda: pb.Pose([0, 0], rpy_deg=[5, 0, 0]), "planar"),
         (lambda: pb.Measurement("range", 0.1), "noise model"),
-        (lambda: pb.Normal("wide"), "expected numbers"),
+        (lambda: pb.Normal("5 cm"), "without a unit"),
     ],
 )
 def test_bad_arguments_raise_the_one_exception(build, message):

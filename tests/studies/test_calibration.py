@@ -225,16 +225,14 @@ def test_a_large_error_common_to_all_links_is_not_shrunk_away():
     ) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("kind", ["tdoa", "adoa"])
-def test_a_misplaced_reference_is_noticed_and_fitted(kind):
-    group = pb.Measurement(kind, pb.Normal(0.01 if kind == "tdoa" else 0.001), reference="a0")
-    places = NOMINAL.anchors.positions + np.outer(np.arange(8) == 0, [0.3, -0.28])
-    guess = NOMINAL.replace(measurements=group)
-    log, truth = pb.synthetic_log(guess.replace(anchors=NOMINAL.anchors.replace(positions=places)), 1000)
-    # In the plane, an ADoA reference that has moved looks like offsets, whose sign flips at a few poses.
-    assert ("a0 looks moved" if kind == "tdoa" else "outliers") in pb.calibrate(guess, log, truth).warnings[
-        0
-    ].message
+@pytest.mark.parametrize(("kind", "name", "sigma"), [("tdoa", "trolley", 0.01), ("adoa", "room", 0.001)])
+def test_a_misplaced_reference_is_named_and_fitted(kind, name, sigma):
+    anchors = example(name).anchors.replace(position_sigma=0.0)
+    group = pb.Measurement(kind, pb.Normal(sigma), reference=anchors.names[0])
+    guess, places = example(name).replace(anchors=anchors, measurements=group), anchors.positions.copy()
+    places[0, :2] += 0.3, -0.28
+    log, truth = pb.synthetic_log(guess.replace(anchors=anchors.replace(positions=places)), 1000)
+    assert pb.calibrate(guess, log, truth).warnings[0].message.startswith(f"{anchors.names[0]} looks moved")
     fitted = pb.calibrate(guess, log, truth, move_anchors=True).scenario
     assert fitted.anchors.positions == pytest.approx(places, abs=0.03)
 

@@ -43,11 +43,9 @@ def tag_faults(given: Scenario, fitted: Scenario) -> Iterator[Notice]:
         )
 
 
-def _moved(shift: Floats) -> str:
-    return (
-        f"looks moved by about {coordinates(shift.round(2))} m. Survey it again, or fit the anchors' positions "
-        "with --move-anchors"
-    )
+def _moved(shift: Floats | None) -> str:
+    amount = "" if shift is None else f" by about {coordinates(shift.round(2))} m"
+    return f"looks moved{amount}. Survey it again, or fit the anchors' positions with --move-anchors"
 
 
 class _Checks:
@@ -123,7 +121,9 @@ class _Checks:
             every = np.concatenate([self.columns[anchor] for anchor in anchors])
             shift, before, after = self._shift(every, self.residuals.reference_gradient)
             if after < 0.6 * before:
-                yield self.reference, Notice("anchor_moved", f"{self.names[self.reference]} {_moved(shift)}.")
+                # Offsets take up most of an ADoA reference's shift, and the rest does not tell its size.
+                advice = _moved(None if self.group.type.quantity == "angle" else shift)
+                yield self.reference, Notice("anchor_moved", f"{self.names[self.reference]} {advice}.")
                 return
         fits = {
             anchor: self._shift(self.columns[anchor], self.residuals.anchor_gradient) for anchor in anchors
