@@ -114,6 +114,8 @@ def _draw(
         image = _draw_cells(axes, coverage.region, values, panel.level, limit, view, style)
     if np.isinf(values).any():
         axes.fill([], [], color=_UNBOUNDED, label="unobservable")
+    if np.isnan(values).any():
+        axes.fill([], [], fc="white", ec="#bbb", label="no room for the body")
     if not np.nan_to_num(values).any():
         axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=figures.HALO)
     figures.draw_site(axes, coverage.scenario, view)
