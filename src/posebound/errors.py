@@ -50,6 +50,17 @@ def within(*path: str | int) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def file_errors(path: str | PathLike[str], verb: str = "read") -> Iterator[None]:
+    """Turn the system's complaints about a file into ours."""
+    try:
+        yield
+    except OSError as error:
+        raise PoseboundError(
+            f"cannot {verb} it: {error.strerror or error}; check the path", file=path
+        ) from None
+
+
 def shown(value: object, limit: int = 60) -> str:
     """A user's value, quoted and cut to fit in a message."""
     text = repr(str(value)) if isinstance(value, str) else repr(value)

@@ -74,7 +74,7 @@ def bound_many(
         batch.covariance if batch.covariance is None or size == 3 else batch.covariance[:, axes][:, :, axes]
     )
     return Bounds(
-        batch.status == 0,
+        batch.status == kernel.OBSERVABLE,
         table[0],
         table[1],
         table[2 : 2 + size].T,
@@ -115,7 +115,7 @@ class _Batch:
         self.plan = make_plan(scenario)
         self.runner = kernel.Runner(self.plan) if self.plan and len(places) else None
         self.careful_size = careful_chunk(scenario)
-        self.table = np.empty((1, 8, len(places)))
+        self.table = np.empty((1, kernel.BOUND_ROWS, len(places)))
         self.status = np.empty(len(places), dtype=np.int8)
         self.covariance = np.empty((len(places), 6, 6)) if covariance else None
 

@@ -62,7 +62,7 @@ def map_(
         over = path or options.changed_region(source.scenario.region, step, yaw_deg)
         result = coverage(source.scenario, over, headings=headings, threads=threads, progress=progress)
     summary = result.summary(limits)
-    met = summary.within_share is None or summary.within_share >= wanted
+    met = summary._meets(wanted)
     for file in filter(None, [*files, plot]):
         if file.suffix.lower() in DATA_SUFFIXES:
             write_coverage(file, result, limits)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options
-from posebound.errors import choice
+from posebound.errors import choice, file_errors
 
 
 def paper(
@@ -21,7 +21,6 @@ def paper(
 ) -> None:
     """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
     from posebound.io.table_writer import write_table
-    from posebound.io.text import file_errors
     from posebound.studies.paper import Point, paper_points
     from posebound.views import terminal
     from posebound.views.paper_figures import FIGURES, save_paper_figure

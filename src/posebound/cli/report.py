@@ -55,9 +55,11 @@ def report(
             remarks.append("The scenario has no pose, so the body is shown near the middle of the region.")
         result = bound(site, site.pose or judged._middle_pose())
     summary = judged.summary(limits)
-    met = summary.within_share is None or summary.within_share >= wanted
+    met = summary._meets(wanted)
     files = {scenario.name: source.text} | (layout_listing(site) if len(source.inputs) > 1 else {})
-    write_text(output, report_page(scenario.name, files, result, judged, drawn, limits, wanted, remarks))
+    write_text(
+        output, report_page(scenario.name, files, result, judged, summary, drawn, limits, wanted, remarks)
+    )
     if as_json:
         options.print_json(
             {"bound": bound_fields(result), "map": summary, "requirement_met": met if limits else None}

@@ -10,7 +10,7 @@ import numpy as np
 
 from posebound.errors import PoseboundError
 from posebound.model import tables
-from posebound.model.arrays import Bools, Floats, Ints, swapped
+from posebound.model.arrays import LARGEST, Bools, Floats, Ints, swapped
 from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.linearisation import Linearisation, intensities, linearise
@@ -129,7 +129,7 @@ class Problem:
         groups = self.scenario.measurements
         values = np.zeros((len(readings), len(self.row)))
         values[:, self.columns] = readings
-        missing = ~(np.abs(values) < 1e30) | (
+        missing = ~(np.abs(values) < LARGEST) | (
             self.per_slot([group.type.positive for group in groups]) & (values <= 0)
         )
         values -= self.scenario._rows.offset[self.row]

@@ -10,9 +10,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from posebound.errors import PoseboundError, listed, shown, unknown
+from posebound.errors import PoseboundError, file_errors, listed, shown, unknown
 from posebound.io.table_options import TableOptions
-from posebound.io.text import FilePath, file_errors, is_western, marked_encoding
+from posebound.io.text import FilePath, is_western, marked_encoding
 
 BLOCK_BYTES = 2**21
 MAX_LINE_CHARACTERS = 2**24

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from posebound.errors import PoseboundError, shown
+from posebound.errors import PoseboundError, file_errors, shown
 
 FilePath = str | os.PathLike[str]
 
@@ -26,17 +26,6 @@ _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\xa1-\xbf]{2}|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]"
 )
 _COMMENT = re.compile(rb"(?<!\S)#[^\r\n]*")
-
-
-@contextmanager
-def file_errors(path: FilePath, verb: str = "read") -> Iterator[None]:
-    """Turn the system's complaints about a file into ours."""
-    try:
-        yield
-    except OSError as error:
-        raise PoseboundError(
-            f"cannot {verb} it: {error.strerror or error}; check the path", file=path
-        ) from None
 
 
 def marked_encoding(head: bytes) -> str | None:

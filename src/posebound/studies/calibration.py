@@ -104,14 +104,14 @@ def calibrate(
     allowed = [] if reference.fixed else [term for term, asked in wanted.items() if asked]
     epochs, notes = _usable_epochs(scenario, log, reference, lag, move_anchors)
     times, readings, current = np.asarray(log.times)[epochs], table[epochs], scenario
-    before = Residuals.at(scenario, readings, reference.at(times + lag)[0])
+    poses, velocities = reference.at(times + lag)[0], reference.velocities(times + lag)
+    before = Residuals.at(scenario, readings, poses)
     biases = UnknownBiases(scenario, before.misses)
     warnings, faulty = find_faults(before, biases)
     mended = move_anchors and all(notice.code == "anchor_moved" for notice in warnings)
     trusted = mended | ~(
         faulty[before.of_reading("anchor")] | np.r_[faulty, False][before.of_reading("reference")]
     )
-    poses, velocities = reference.at(times + lag)[0], reference.velocities(times + lag)
     for round_number in range(_RELINEARISATIONS):
         residuals = Residuals.at(current, readings, poses) if round_number else before
         columns = terms.design(residuals, poses.matrices, velocities, allowed)

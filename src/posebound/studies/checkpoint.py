@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.errors import PoseboundError, file_errors
 from posebound.model.measurement_types import BuiltInType
 from posebound.studies.trials import Campaign, Chunk
 
@@ -75,10 +75,8 @@ class Checkpoint:
         self.finished: dict[Chunk, Sums] = {}
         header = {"format": _FORMAT, "version": _VERSION, "run": fingerprint(campaign)}
         self._opening = ""
-        try:
+        with file_errors(path):
             lines = self.path.read_bytes().splitlines() if self.path.exists() else []
-        except OSError as error:
-            raise PoseboundError(f"cannot read it: {error.strerror}", file=path) from None
         if not lines:
             # A run that fails before its first chunk leaves no file.
             self._opening = json.dumps(header)
@@ -100,12 +98,9 @@ class Checkpoint:
         raise PoseboundError(fault, file=self.path)
 
     def add(self, chunk: Chunk, sums: Sums) -> None:
-        try:
-            with self.path.open("a", encoding="ascii") as stream:
-                stream.write(self._opening + "\n" + json.dumps({"chunk": chunk, "sums": sums}))
-            self._opening = ""
-        except OSError as error:
-            raise PoseboundError(f"cannot write it: {error.strerror}", file=self.path) from None
+        with file_errors(self.path, "write"), self.path.open("a", encoding="ascii") as stream:
+            stream.write(self._opening + "\n" + json.dumps({"chunk": chunk, "sums": sums}))
+        self._opening = ""
 
 
 def _parsed(line: bytes) -> Any:

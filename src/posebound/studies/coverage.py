@@ -50,6 +50,9 @@ class CoverageSummary:
     unobservable_share: float
     within_share: float | None
 
+    def _meets(self, wanted_share: float) -> bool:
+        return self.within_share is None or self.within_share >= wanted_share
+
 
 @dataclass(frozen=True, eq=False)
 class Coverage:

@@ -233,9 +233,7 @@ class LayoutSearch:
         def cost(x: Floats) -> float:
             trial = moved(x)
             value = float(self.scorer.costs(trial, poses)[0])
-            if value < best[0] and mounts.spaced(
-                trial["position"][self.peers], np.searchsorted(self.peers, movable)
-            ):
+            if value < best[0] and mounts.spaced(trial["position"], self.peers, movable):
                 best[:] = value, trial
             return value
 

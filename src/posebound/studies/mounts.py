@@ -43,9 +43,9 @@ class Mounts:
         gaps = np.linalg.norm(points[:, None] - others, axis=-1)
         return np.asarray((gaps >= self.spacing - self.tolerance).all(axis=1))
 
-    def spaced(self, points: Floats, movable: Ints) -> bool:
-        """Two fixed points may be as near as they like."""
-        return all(self.clear_of(points[[index]], np.delete(points, index, axis=0))[0] for index in movable)
+    def spaced(self, points: Floats, peers: Ints, movable: Ints) -> bool:
+        """Whether each movable point is clear of its peers. Two fixed ones may be as near as they like."""
+        return all(self.clear_of(points[[index]], points[peers[peers != index]])[0] for index in movable)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Good places are often on an edge or a corner, so those get a share of their own."""

@@ -15,7 +15,7 @@ from posebound.model.measurement import Bias
 from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import Normal
 from posebound.studies.residuals import GROSS, robust_sigma
-from posebound.studies.systematic import FOLDS, stretches
+from posebound.studies.systematic import FOLDS, is_proven, stretches
 
 NORMAL, HEAVY_TAILED, PER_LINK, CORRELATED = (
     "normal",
@@ -25,8 +25,6 @@ NORMAL, HEAVY_TAILED, PER_LINK, CORRELATED = (
 )
 _SHRINKAGES = (1e-5, 1e-4, 1e-3, 0.005, 0.02, 0.1, 0.25, 0.5, 0.75)
 _MOST_CORRELATED = 256
-# A richer model must gain this much log-likelihood a reading, and more than the stretches disagree.
-_LEAST_GAIN = 0.003
 
 
 class NoiseFit(NamedTuple):
@@ -117,8 +115,7 @@ def fit_noise(errors: Floats, arrivals: Floats | None, correlated: bool) -> Nois
     ]
     best = finalists[0]
     for key in finalists[1:]:
-        gain = scores[key] - scores[best]
-        best = key if gain.mean() > max(_LEAST_GAIN, gain.std(ddof=1) / np.sqrt(FOLDS)) else best
+        best = key if is_proven(scores[key] - scores[best]) else best
     sigma = float(np.sqrt(_common(clean, kept, pattern)[0, 0] / pattern[0, 0]))
     noise = (
         Normal(sigma)

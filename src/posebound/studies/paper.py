@@ -89,8 +89,7 @@ def _system(scenario: Scenario) -> System:
 def _thinned(scenario: Scenario, trials: int, seed: int) -> Iterator[System]:
     """With the very erasures that the simulation draws."""
     system = _system(scenario)
-    for number, start in enumerate(range(0, trials, chunks.CHUNK_TRIALS)):
-        count = min(chunks.CHUNK_TRIALS, trials - start)
+    for number, count in enumerate(chunks.chunk_sizes(trials)):
         yield from map(
             system.without, erasures(scenario, count, _OBSERVED, chunks.stream(seed, number, chunks.ERASURES))
         )

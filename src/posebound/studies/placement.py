@@ -225,7 +225,7 @@ class _Planner:
         mounts, start = self.mounts, devices.copy()
         outside = movable[~mounts.holds(start["position"][movable])]
         start["position"][outside] = mounts.nearest(start["position"][outside])[0]
-        if not mounts.spaced(start["position"][peers], np.searchsorted(peers, movable)):
+        if not mounts.spaced(start["position"], peers, movable):
             taken = start["position"][np.setdiff1d(peers, movable)]
             start["position"][movable] = mounts.pack(len(movable), taken, rng, self.rules.move)
         return start
@@ -239,7 +239,7 @@ class _Planner:
             tidy["position"][movable] = self.mounts.nearest(
                 places.round(digits - math.floor(math.log10(self.mounts.size)))
             )[0]
-            if self.mounts.spaced(tidy["position"][peers], np.searchsorted(peers, movable)):
+            if self.mounts.spaced(tidy["position"], peers, movable):
                 return tidy
         return layout
 

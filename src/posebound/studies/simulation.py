@@ -22,7 +22,7 @@ from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.threads import core_count
 from posebound.studies.checkpoint import Checkpoint, Sums
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
-from posebound.studies.trials import CHUNK_TRIALS, OUTCOMES, Campaign, Chunk, OwnEstimator, run_chunk
+from posebound.studies.trials import OUTCOMES, Campaign, Chunk, OwnEstimator, chunk_sizes, run_chunk
 
 MAX_TRIALS = 100_000_000
 Estimators = str | OwnEstimator | Iterable[str | OwnEstimator] | Mapping[str, str | OwnEstimator]
@@ -84,7 +84,7 @@ def simulate(
     shares = dict.fromkeys(share(value, "observed") for value in np.ravel(observed))
     if not 0 < trials * len(scales) * len(shares) <= MAX_TRIALS:
         raise PoseboundError(f"a simulation has from 2 to {MAX_TRIALS:,} trials in all", ("trials",))
-    sizes = [min(CHUNK_TRIALS, trials - start) for start in range(0, trials, CHUNK_TRIALS)]
+    sizes = chunk_sizes(trials)
     settings = {
         (scale, part): [Chunk(scale, part, number, size) for number, size in enumerate(sizes)]
         for part, scale in product(shares, scales)

@@ -18,7 +18,7 @@ OFFSETS, SCALE, TAGS, ANCHORS, TIME = (
     "anchor positions",
     "time offset",
 )
-# A term must lower the held-out error by this share, and by more than the stretches of time disagree.
+# Of the logarithm of the held-out error, or of the log-likelihood for a reading.
 _LEAST_GAIN = 0.003
 
 
@@ -29,6 +29,11 @@ class Coefficients(NamedTuple):
 
 def stretches(count: int) -> Ints:
     return np.arange(count) * FOLDS // count
+
+
+def is_proven(gains: Floats) -> bool:
+    """Whether the gains on the held-out stretches are worth having, and larger than their disagreement."""
+    return bool(gains.mean() > max(_LEAST_GAIN, gains.std(ddof=1) / np.sqrt(FOLDS)))
 
 
 def design(
@@ -142,11 +147,7 @@ class LinearModel:
             trials = {term: self._losses([*chosen, term]) for term in left}
             drops = {term: losses - trial for term, trial in trials.items()}
             gains |= {term: float(-np.expm1(-drop.mean())) for term, drop in drops.items()}
-            proven = [
-                term
-                for term, drop in drops.items()
-                if drop.mean() > max(_LEAST_GAIN, drop.std(ddof=1) / np.sqrt(FOLDS))
-            ]
+            proven = [term for term, drop in drops.items() if is_proven(drop)]
             if not proven:
                 break
             # Offsets come first where they help, or other terms would stand in for them.

@@ -51,6 +51,10 @@ class _Answer(NamedTuple):
     covariances: Floats | None
 
 
+def chunk_sizes(trials: int) -> list[int]:
+    return [min(CHUNK_TRIALS, trials - start) for start in range(0, trials, CHUNK_TRIALS)]
+
+
 def stream(seed: int, number: int, purpose: int) -> np.random.Generator:
     """Every noise level and share of links gets the same random numbers, so that their curves are smooth."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, purpose)))
@@ -73,15 +77,14 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
     )
     nuisances = np.zeros((count, problem.nuisance_count))
     bounds = block_bounds(covariances(Likelihood(problem), truth, nuisances, problem.values(readings))[0])
-    results = []
+    assumed, axes, results = Problem(true_models(scenario)), pose_axes(scenario.dimension), []
     for name, estimator in campaign.estimators.items():
         if isinstance(estimator, str):
-            fit = run_method(Problem(true_models(scenario)), estimator, readings, threads=1, sensed=sensed)
+            fit = run_method(assumed, estimator, readings, threads=1, sensed=sensed)
             answer = _as_answer(fit, count, scenario.dimension)
         else:
             answer = _ask(name, estimator, scenario, readings, sensed)
         errors = answer.poses.minus(truth)
-        axes = pose_axes(scenario.dimension)
         turned = np.linalg.norm(errors[:, 3:], axis=1)[np.isfinite(bounds[1])]
         results.append([
             *block_sums(errors[:, :3], bounds[0]),

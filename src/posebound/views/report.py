@@ -32,14 +32,14 @@ def report_page(
     files: dict[str, str],
     bound: Bound,
     coverage: Coverage,
+    summary: CoverageSummary,
     drawn: Coverage,
     requirement: Requirement,
     wanted_share: float,
     remarks: list[str],
 ) -> str:
     """``files`` maps names to the text to quote. ``drawn`` is the coverage, or a coarser one for the maps."""
-    summary = coverage.summary(requirement)
-    met = (summary.within_share or 0.0) >= wanted_share
+    met = summary._meets(wanted_share)
     codes = {notice.code for notice in bound.warnings}
     warnings = [*bound.warnings, *(notice for notice in coverage.warnings if notice.code not in codes)]
     environment = Environment(
