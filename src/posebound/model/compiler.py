@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
-import inspect
 import logging
 import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -17,34 +13,24 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from posebound.model import geometry, likelihoods, rotations, visibility
+from posebound.model.sources import Sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Singular poses need NaN and infinity, so of fast math only fused multiply-add is allowed.
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_FORMULAS: tuple[Callable[..., Any], ...] = (
-    *(f for module in (geometry, likelihoods) for f in vars(module).values() if inspect.isfunction(f)),
-    rotations.quaternion_entries,
-    rotations.euler_rate_entries,
-    rotations.wrap,
-    visibility.in_range,
-    visibility.in_cone,
-    visibility.pace,
-    visibility.clear_span,
-    visibility.passes_box,
-)
 _LOCK = threading.RLock()
+
+
+_CALLABLE: set[Callable[..., Any]] = set()
 
 
 def inlined(function: Function) -> Function:
     """Make a function callable from compiled code."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
-
-
-for _formula in _FORMULAS:
-    inlined(_formula)
+    if function not in _CALLABLE:
+        _CALLABLE.add(register_jitable(forceinline=True, **_OPTIONS)(function))
+    return function
 
 
 class Kernel:
@@ -69,9 +55,11 @@ class Kernel:
         with _LOCK, event.install_listener("numba:run_pass", _ANNOUNCER):
             if self._compiled is not None:
                 return
-            function = self._function
+            function, sources = self._function, Sources(self._function)
+            for called in sources.functions[1:]:
+                inlined(called)
             # Numba's cache watches the function's own file only; this name ties it to the formulas too.
-            function.__qualname__ = f"{function.__name__}_{_digest(Path(inspect.getfile(function)).parent)}"
+            function.__qualname__ = f"{function.__name__}_{sources.digest}"
             try:
                 self._compiled = decorator(signature, cache=True, **options, **_OPTIONS)(function)
             except (RuntimeError, OSError):
@@ -80,12 +68,6 @@ class Kernel:
                     _ANNOUNCER.message and _COMPILING + "Set NUMBA_CACHE_DIR to keep the result."
                 )
                 self._compiled = decorator(signature, **options, **_OPTIONS)(function)
-
-
-@cache
-def _digest(folder: Path) -> str:
-    files = sorted({*folder.glob("kernel*.py"), *folder.glob("p*.py"), *Path(__file__).parent.glob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
