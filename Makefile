@@ -13,6 +13,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/.installed-dev
 	for name in single batch estimator accuracy logs placement; do $(BIN)/python benchmarks/$$name.py || exit; done

@@ -1,6 +1,5 @@
 """The manual's examples run, its links lead somewhere, and it names the whole API."""
 
-import ast
 import re
 import shlex
 from pathlib import Path
@@ -11,7 +10,6 @@ from support import ROOT
 import posebound as pb
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["model", "bounds", "estimators", "studies", "io", "views", "cli"]
 
 
 def blocks(page):
@@ -56,13 +54,3 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_the_whole_api():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in pb.__all__ if name[0] != "_" and not re.search(rf"`{name}\b", reference)] == []
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    for level, folder in enumerate(LAYERS):
-        for path in (ROOT / "src" / "posebound" / folder).glob("*.py"):
-            tree = ast.parse(path.read_text(encoding="utf-8"))
-            modules = [node.module.split(".") for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-            assert not {parts[1] for parts in modules if parts[0] == "posebound" and parts[1:]} & set(
-                LAYERS[level + 1 :]
-            ), path
