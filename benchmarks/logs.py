@@ -13,7 +13,7 @@ import posebound as pb
 from posebound.io.logs import write_log
 from posebound.io.poses import read_trajectory
 from posebound.io.table_writer import write_table
-from posebound.model.trajectory import Log
+from posebound.model.log import Log
 
 SCENARIO = EXAMPLES / "cube.yaml"
 LINKS = [f"{anchor}-{tag}" for anchor in CUBE.anchors.names for tag in CUBE.tags.names]

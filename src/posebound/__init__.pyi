@@ -1,3 +1,4 @@
+from .base.errors import PoseboundError as PoseboundError
 from .bounds.batch import Bounds as Bounds
 from .bounds.batch import bound_many as bound_many
 from .bounds.contributions import BudgetEntry as BudgetEntry
@@ -9,13 +10,15 @@ from .bounds.information import bound as bound
 from .bounds.information import information as information
 from .bounds.motions import FreeMotion as FreeMotion
 from .bounds.notices import LostLink as LostLink
-from .bounds.notices import Notice as Notice
 from .bounds.result import Bound as Bound
-from .errors import PoseboundError as PoseboundError
 from .estimators.estimate import estimate as estimate
 from .estimators.fit import Fit as Fit
 from .estimators.shape import ShapeFit as ShapeFit
 from .estimators.shape import estimate_shape as estimate_shape
+from .geometry.pose import Pose as Pose
+from .geometry.space import Box as Box
+from .geometry.space import Region as Region
+from .geometry.trajectory import Trajectory as Trajectory
 from .io.logs import read_log as read_log
 from .io.logs import write_log as write_log
 from .io.poses import read_trajectory as read_trajectory
@@ -26,6 +29,7 @@ from .model.heavy_tails import Laplace as Laplace
 from .model.heavy_tails import Mixture as Mixture
 from .model.heavy_tails import StudentT as StudentT
 from .model.layout import Layout as Layout
+from .model.log import Log as Log
 from .model.measurement import Bias as Bias
 from .model.measurement import Link as Link
 from .model.measurement import Measurement as Measurement
@@ -37,14 +41,10 @@ from .model.noise_models import Nakagami as Nakagami
 from .model.noise_models import Normal as Normal
 from .model.noise_models import NormalPathloss as NormalPathloss
 from .model.noise_models import VonMises as VonMises
+from .model.notice import Notice as Notice
 from .model.placement import Placement as Placement
-from .model.pose import Pose as Pose
 from .model.requirement import Requirement as Requirement
 from .model.scenario import Scenario as Scenario
-from .model.space import Box as Box
-from .model.space import Region as Region
-from .model.trajectory import Log as Log
-from .model.trajectory import Trajectory as Trajectory
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import GroupCalibration as GroupCalibration
 from .studies.calibration import calibrate as calibrate

@@ -7,7 +7,7 @@ from support import cube, example, random_rotations, random_scenario, ranges
 
 import posebound as pb
 from posebound.estimators.problem import Likelihood, Problem
-from posebound.model.pose import Poses
+from posebound.geometry.pose import Poses
 from posebound.studies.sampling import with_noise_scaled
 
 ANGLES = [pb.Measurement(kind, pb.VonMises(sigma=0.005)) for kind in ("azimuth", "elevation")]

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from posebound.errors import PoseboundError
+from posebound.base.errors import PoseboundError
+from posebound.geometry.rotations import as_rpy
 from posebound.io.layouts import read_layout
 from posebound.io.table_options import TableOptions
-from posebound.model.rotations import as_rpy
 
 SHARED = Path(__file__).parents[3] / "shared" / "layouts"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/layouts is absent")

@@ -6,7 +6,7 @@ import datetime
 import numpy as np
 import pytest
 
-from posebound.errors import PoseboundError
+from posebound.base.errors import PoseboundError
 from posebound.io import table_source
 from posebound.io.layouts import read_layout
 from posebound.io.poses import read_trajectory

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from support import cube, ranges
 
 import posebound as pb
-from posebound.model import rotations
+from posebound.geometry import rotations
 
 
 @pytest.mark.parametrize("seed", range(5))

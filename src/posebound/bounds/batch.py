@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posebound.base.arrays import Bools, Floats, Ints, in_space
+from posebound.base.errors import within
+from posebound.base.progress import Progress
+from posebound.base.threads import core_count, in_chunks
 from posebound.bounds import kernel
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
 from posebound.bounds.plan import make_plan
 from posebound.bounds.system import System
-from posebound.errors import within
-from posebound.model import rotations as turns
-from posebound.model.arrays import Bools, Floats, Ints, in_space
-from posebound.model.pose import Poses, checked_positions, pose_axes, require_count
-from posebound.model.progress import Progress
+from posebound.geometry import rotations as turns
+from posebound.geometry.pose import Poses, checked_positions, pose_axes, require_count
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.threads import core_count, in_chunks
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

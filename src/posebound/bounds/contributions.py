@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, Ints, gram_per_set, swapped
 from posebound.bounds.joint import Joint
-from posebound.model.arrays import Bools, Floats, Ints, gram_per_set, swapped
 from posebound.model.measurement import Link
 
 _LITTLE_LEFT = 1e-6

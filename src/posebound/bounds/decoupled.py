@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from posebound.base.arrays import Floats, per_set
 from posebound.bounds.inversion import invert
 from posebound.bounds.system import System
-from posebound.model.arrays import Floats, per_set
-from posebound.model.pose import pose_axes
+from posebound.geometry.pose import pose_axes
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.model.arrays import Bools, Floats, Ints, swapped
+from posebound.base.arrays import Bools, Floats, Ints, swapped
 
 # A quantity is unbounded if a free motion changes it by this many times the rank tolerance.
 _LEAK = 100.0

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, swapped
 from posebound.bounds.inversion import Inverse
 from posebound.bounds.nuisances import arrange
 from posebound.bounds.system import System
-from posebound.model.arrays import Bools, Floats, swapped
+from posebound.geometry.rotations import euler_rates
 from posebound.model.error_sources import error_sources
 from posebound.model.freedom import Freedom, gimbal_locked
-from posebound.model.rotations import euler_rates
 from posebound.model.scenario import Scenario
 
 _CAREFUL_CHUNK = 60_000

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Floats
 from posebound.bounds import kernel_algebra as algebra
 from posebound.bounds import kernel_links as links
 from posebound.bounds.kernel_nuisances import EXTRA_COLUMNS, add_nuisances, eliminate
 from posebound.bounds.kernel_work import FIRST_TOTAL, LANES, STAGE_ARGUMENTS, WORK, Context
 from posebound.bounds.plan import STEP, Plan
+from posebound.geometry.rotations import quaternion_entries
 from posebound.model import tables
-from posebound.model.arrays import Floats
 from posebound.model.compiler import Kernel, call, inlined, kernel_input
 from posebound.model.linearisation import RESOLUTION
-from posebound.model.rotations import quaternion_entries
 
 OBSERVABLE, UNOBSERVABLE, DOUBTFUL = 0, 1, 2
 # The rows of a result: bounds and deviations, or the raw scores that placement compares.

@@ -9,9 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 from posebound.bounds.kernel_work import LANES, Context
+from posebound.geometry.rotations import cross
 from posebound.model.compiler import Kernel
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
-from posebound.model.rotations import cross
 
 EXTRA_COLUMNS = 8
 # The rows of the scratch space that hold what multiplies each nuisance of a link end here.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Floats
+from posebound.base.errors import listed
 from posebound.bounds.joint import Joint
-from posebound.errors import listed
-from posebound.model.arrays import Floats
-from posebound.model.pose import pose_axes
+from posebound.geometry.pose import pose_axes
 
 _ALIKE = 1e-6
 

@@ -8,28 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.errors import listed
 from posebound.bounds.ambiguity import find_rival
 from posebound.bounds.joint import Joint
 from posebound.bounds.motions import coordinates
 from posebound.bounds.system import System
-from posebound.errors import listed
 from posebound.model.freedom import gimbal_locked
 from posebound.model.measurement import Link
 from posebound.model.noise_models import VonMises
-from posebound.model.pose import Pose
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.model.visibility import Loss
 
 LARGE_ANGLE = 0.5
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning. With the code ``mirror_ambiguity``, ``pose`` is the other pose."""
-
-    code: str
-    message: str
-    pose: Pose | None = None
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Bools, Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.errors import PoseboundError
 from posebound.model.error_sources import ErrorSource
 from posebound.model.rows import Rows
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats
 from posebound.bounds.nuisances import arrange
 from posebound.model import tables
-from posebound.model.arrays import Bools, Floats
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.linearisation import coordinate_size

@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from posebound.base.arrays import Floats
 from posebound.bounds import contributions as leave_out
 from posebound.bounds import decoupled as paper
 from posebound.bounds.joint import Joint
 from posebound.bounds.motions import FreeMotion, free_motions
-from posebound.bounds.notices import LostLink, Notice, lost_links, pose_notices, scenario_notices
+from posebound.bounds.notices import LostLink, lost_links, pose_notices, scenario_notices
 from posebound.bounds.system import System
-from posebound.model.arrays import Floats
-from posebound.model.pose import Pose, pose_axes
+from posebound.geometry.pose import Pose, pose_axes
+from posebound.model.notice import Notice
 
 
 class Bound:

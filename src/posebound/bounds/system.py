@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats
 from posebound.bounds.inversion import Inverse, invert
 from posebound.bounds.nuisances import arrange
 from posebound.bounds.whitening import Whitener
-from posebound.model.arrays import Bools, Floats
+from posebound.geometry.pose import Poses
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.linearisation import Linearisation, linearise, resolution
 from posebound.model.measurement_types import BuiltInType
-from posebound.model.pose import Poses
 from posebound.model.scenario import Scenario
 
 # Singular values below this share of the whole are rounding error: of formulas, and of differences.

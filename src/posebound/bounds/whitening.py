@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from posebound.base.arrays import Floats, swapped
 from posebound.bounds.nuisances import Nuisances
-from posebound.model.arrays import Floats, swapped
 from posebound.model.linearisation import Linearisation
 
 # A nuisance column that shrinks to this share of its length repeats the columns before it.

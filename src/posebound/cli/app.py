@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
+from posebound.base.errors import PoseboundError
 from posebound.cli import bound, calibrate, estimate, evaluate, init, options, paper, place, report, simulate
 from posebound.cli.map import map_
-from posebound.errors import PoseboundError
 from posebound.version import __version__
 
 app = typer.Typer(

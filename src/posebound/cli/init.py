@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
+from posebound.base.errors import PoseboundError, choice
 from posebound.cli import options
-from posebound.errors import PoseboundError, choice
 from posebound.io.examples import DEFAULT_EXAMPLE, examples
 from posebound.io.text import write_text
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from posebound.base.errors import PoseboundError
 from posebound.cli import options
 from posebound.cli.tables import reads_tables
-from posebound.errors import PoseboundError
 from posebound.io.table_options import TableOptions
 
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from posebound.errors import PoseboundError, listed, within
+from posebound.base.checks import above, share
+from posebound.base.errors import PoseboundError, listed, within
+from posebound.base.units import Quantity, parse_scalar
+from posebound.geometry.space import Region
+from posebound.geometry.trajectory import Trajectory
 from posebound.io.text import check_output
-from posebound.model.arrays import above, share
 from posebound.model.requirement import Requirement
-from posebound.model.space import Region
-from posebound.model.trajectory import Trajectory
-from posebound.model.units import Quantity, parse_scalar
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 METHOD_NAMES = "ml (the default), ml_robust, least_squares, mds, robust_egoistic, smds, smds_angles"

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from posebound.base.errors import choice, file_errors
 from posebound.cli import options
-from posebound.errors import choice, file_errors
 
 
 def paper(

@@ -10,13 +10,14 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 import typer
 
+from posebound.base.errors import PoseboundError, within
+from posebound.base.units import parse_scalar
 from posebound.cli import options
-from posebound.errors import PoseboundError, within
+from posebound.geometry.pose import Pose
+from posebound.geometry.trajectory import Trajectory
 from posebound.io.table_options import TableOptions
-from posebound.model.pose import Pose
+from posebound.model.log import Log
 from posebound.model.scenario import Scenario
-from posebound.model.trajectory import Log, Trajectory
-from posebound.model.units import parse_scalar
 
 Recording = TypeVar("Recording", Log, Trajectory)
 

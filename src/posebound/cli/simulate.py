@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from posebound.base.errors import PoseboundError, shown
 from posebound.cli import options
-from posebound.errors import PoseboundError, shown
 
 if TYPE_CHECKING:
     from posebound.model.scenario import Scenario
@@ -122,9 +122,9 @@ def simulate(
 def _write_log(
     scenario: Scenario, log: Path, truth: Path, epochs: int, scale: float, observed: float, seed: int
 ) -> None:
+    from posebound.base.checks import above
     from posebound.io.logs import write_log
     from posebound.io.poses import write_trajectory
-    from posebound.model.arrays import above
     from posebound.studies.sampling import synthetic_log, with_noise_scaled
 
     readings, poses = synthetic_log(

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Bools, Floats, in_space
+from posebound.base.errors import PoseboundError
 from posebound.estimators import fit
 from posebound.estimators.goodness import POOR, Goodness
 from posebound.estimators.multilateration import range_matrix
 from posebound.estimators.problem import Likelihood, Problem
-from posebound.model.arrays import Bools, Floats, in_space
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import embedded
 from posebound.model.measurement_types import RANGE, SQUARED_RANGE
-from posebound.model.pose import Poses
-from posebound.model.rotations import embedded
 
 
 class Sample(NamedTuple):

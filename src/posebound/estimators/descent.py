@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, swapped
 from posebound.estimators.problem import Likelihood, Problem, Terms
-from posebound.model.arrays import Bools, Floats, swapped
-from posebound.model.pose import Poses
+from posebound.geometry.pose import Poses
 
 ITERATIONS = 100
 # A search ends when its next step would gain less than this in χ²; that step is still taken.

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from posebound.base.arrays import Floats, swapped
 from posebound.estimators.baseline import Sample, blanked, solve_where, spans
 from posebound.estimators.multilateration import moments
-from posebound.model.arrays import Floats, swapped
-from posebound.model.rotations import nearest_rotations
+from posebound.geometry.rotations import nearest_rotations
 
 
 def robust_egoistic(sample: Sample) -> tuple[Floats, Floats]:

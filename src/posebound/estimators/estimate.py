@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, choice, shown
+from posebound.base.arrays import Floats
+from posebound.base.checks import floats
+from posebound.base.errors import PoseboundError, choice, shown
+from posebound.base.progress import Progress
+from posebound.base.threads import core_count, in_chunks
 from posebound.estimators.baseline import Baseline
 from posebound.estimators.egoistic import robust_egoistic
 from posebound.estimators.fit import STATUSES, EstimatorFactory, Fit
@@ -19,14 +23,11 @@ from posebound.estimators.mds import mds
 from posebound.estimators.problem import Problem
 from posebound.estimators.smds import smds, smds_angles
 from posebound.estimators.uncertainty import block_bounds
-from posebound.model.arrays import Floats, floats
+from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.model.freedom import sensed_components
+from posebound.model.log import Log
 from posebound.model.noise_models import VonMises
-from posebound.model.pose import Pose, Poses, pose_axes
-from posebound.model.progress import Progress
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.threads import core_count, in_chunks
-from posebound.model.trajectory import Log
 
 METHODS: dict[str, EstimatorFactory] = {
     "ml": MaximumLikelihood,

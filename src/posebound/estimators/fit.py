@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Bools, Floats, Ints
-from posebound.model.pose import Poses
-from posebound.model.rotations import as_scipy, embedded
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import as_scipy, embedded
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

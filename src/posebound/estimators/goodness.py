@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from posebound.base.arrays import Floats
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Floats
+from posebound.geometry.pose import Poses
 from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import Normal
-from posebound.model.pose import Poses
 
 # In standard normal deviations: a chance of one in a million, and of one in a thousand.
 POOR, DOUBTFUL = 4.75, 3.1

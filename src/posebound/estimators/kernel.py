@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Floats
 from posebound.estimators.problem import SLOT, Problem, Terms
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import cross, wrap
 from posebound.model import geometry, likelihoods, tables
-from posebound.model.arrays import Floats
 from posebound.model.compiler import Kernel, inlined, kernel_input
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
 from posebound.model.linearisation import RESOLUTION, coordinate_size
 from posebound.model.noise import NoiseModel
-from posebound.model.pose import Poses
-from posebound.model.rotations import cross, wrap
 
 Triple = tuple[float, float, float]
 _ZERO = (0.0, 0.0, 0.0)

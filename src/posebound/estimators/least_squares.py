@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, in_space, swapped
 from posebound.estimators.baseline import Sample, blanked, fixes_pose, solve_where, spans
 from posebound.estimators.multilateration import moments
-from posebound.model.arrays import Bools, Floats, in_space, swapped
-from posebound.model.pose import Poses, pose_axes
-from posebound.model.rotations import embedded, fit_poses
+from posebound.geometry.pose import Poses, pose_axes
+from posebound.geometry.rotations import embedded, fit_poses
 
 
 def locate_tags(sample: Sample) -> tuple[Floats, Floats, Bools]:

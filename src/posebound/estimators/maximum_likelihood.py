@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats
 from posebound.estimators import fit, outliers
 from posebound.estimators.descent import Solution
 from posebound.estimators.fit import Outcome
@@ -13,11 +14,10 @@ from posebound.estimators.goodness import POOR, Goodness
 from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
-from posebound.model.arrays import Bools, Floats
+from posebound.geometry.pose import Poses
 from posebound.model.heavy_tails import Mixture, StudentT
 from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import Normal, VonMises
-from posebound.model.pose import Poses
 
 # With more outliers than this share, the rest may agree by chance.
 _MOST_OUTLIERS = 1 / 3

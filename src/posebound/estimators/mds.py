@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, swapped
 from posebound.estimators.baseline import Sample, blanked, fixes_pose
-from posebound.model.arrays import Bools, Floats, swapped
-from posebound.model.rotations import fit_poses
+from posebound.geometry.rotations import fit_poses
 
 
 def squared_distances(points: Floats) -> Floats:

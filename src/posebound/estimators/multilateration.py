@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from posebound.base.arrays import Floats, swapped
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Floats, swapped
 from posebound.model.measurement_types import RANGE, SQUARED_RANGE
 
 

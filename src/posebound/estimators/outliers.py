@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats
 from posebound.estimators.descent import UNDAMPED, Quadratic, Solution, descend
 from posebound.estimators.goodness import Goodness
 from posebound.estimators.problem import Likelihood
 from posebound.model import likelihoods
-from posebound.model.arrays import Bools, Floats
 from posebound.model.heavy_tails import Laplace
 from posebound.model.noise import Formulas
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.base.checks import LARGEST
+from posebound.base.errors import PoseboundError
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import wrap
 from posebound.model import tables
-from posebound.model.arrays import LARGEST, Bools, Floats, Ints, swapped
 from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.linearisation import Linearisation, intensities, linearise
 from posebound.model.noise import NoiseModel
-from posebound.model.pose import Poses
-from posebound.model.rotations import wrap
 from posebound.model.scenario import Scenario
 
 MAX_NUISANCES = 3_000

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.estimators import starts
 from posebound.estimators.descent import DAMPED, FINE, UNDAMPED, Solution, descend
 from posebound.estimators.goodness import DOUBTFUL, Goodness
 from posebound.estimators.problem import Likelihood, Problem, heard
 from posebound.estimators.uncertainty import squared_distances
-from posebound.model.arrays import Bools, Floats, Ints
+from posebound.geometry.mirrors import look_alikes, principal_axes
+from posebound.geometry.pose import Poses
 from posebound.model.linearisation import linearise
-from posebound.model.mirrors import look_alikes, principal_axes
-from posebound.model.pose import Poses
 from posebound.model.visibility import Loss, limits_visibility
 
 # A rival is at least a hundredth as likely as the best pose, and two deviations away from it.

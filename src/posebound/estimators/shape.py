@@ -8,15 +8,15 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Floats
+from posebound.base.errors import PoseboundError
 from posebound.estimators.baseline import require_suitable, sample_of
 from posebound.estimators.estimate import checked_readings
 from posebound.estimators.least_squares import locate_tags
 from posebound.estimators.mds import embed, squared_distances
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Floats
+from posebound.model.log import Log
 from posebound.model.scenario import Scenario
-from posebound.model.trajectory import Log
 
 
 @dataclass(frozen=True, eq=False)

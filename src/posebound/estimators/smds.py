@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Floats, in_space
+from posebound.base.errors import PoseboundError
 from posebound.estimators.baseline import Sample, blanked, solve_where
 from posebound.estimators.mds import aligned, embed_ranges
+from posebound.geometry.rotations import fit_poses
 from posebound.model import geometry
-from posebound.model.arrays import Floats, in_space
 from posebound.model.measurement_types import AZIMUTH, ELEVATION, MeasurementType
-from posebound.model.rotations import fit_poses
 
 
 def smds(sample: Sample) -> tuple[Floats, Floats]:

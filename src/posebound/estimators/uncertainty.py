@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from posebound.base.arrays import Floats, swapped
 from posebound.bounds.joint import Joint, careful_chunk
 from posebound.bounds.system import System
 from posebound.estimators.descent import Quadratic
 from posebound.estimators.problem import Likelihood
-from posebound.model.arrays import Floats, swapped
-from posebound.model.pose import Poses
+from posebound.geometry.pose import Poses
 
 _WELL_CONDITIONED = 1e6
 

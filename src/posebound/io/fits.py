@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Bools
 from posebound.estimators.fit import Fit
+from posebound.geometry.trajectory import Trajectory
 from posebound.io.poses import TUM_SUFFIXES, write_trajectory
-from posebound.model.arrays import Bools
+from posebound.model.log import Log
 from posebound.model.scenario import Scenario
-from posebound.model.trajectory import Log, Trajectory
 
 _FAR_WORSE = 5.0
 

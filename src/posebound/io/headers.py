@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from posebound.model.units import find_unit
+from posebound.base.units import find_unit
 
 # An angle without a unit is in radians up to here: a whole turn, and room for noise.
 MAX_BARE_ANGLE = 7.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from posebound.errors import PoseboundError, listed, shown, unknown
+from posebound.base.errors import PoseboundError, listed, shown, unknown
 
 
 def chosen_key(keys: Collection[str], key: str | None) -> str:

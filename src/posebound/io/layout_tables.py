@@ -9,7 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from posebound.errors import shown
+from posebound.base.arrays import Floats, Ints
+from posebound.base.checks import LARGEST
+from posebound.base.errors import shown
 from posebound.io.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain
 from posebound.io.layout_choice import chosen_key
 from posebound.io.table import Table, open_table
@@ -18,7 +20,6 @@ from posebound.io.table_orientations import OrientationColumns
 from posebound.io.table_shape import is_number
 from posebound.io.table_writer import FORMULA_STARTS
 from posebound.io.text import FilePath
-from posebound.model.arrays import LARGEST, Floats, Ints
 from posebound.model.layout import Layout
 
 _ROLES = Roles(

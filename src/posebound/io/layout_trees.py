@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import KeyPath, PoseboundError, shown, within
+from posebound.base.arrays import Floats
+from posebound.base.checks import mixed_dimensions, point
+from posebound.base.errors import KeyPath, PoseboundError, shown, within
+from posebound.base.units import Quantity, parse_scalar, unit_size
+from posebound.geometry.rotations import ORIENTATION_KEYS, from_rpy, orientation
 from posebound.io.headers import MAX_BARE_ANGLE, plain, split_unit
 from posebound.io.layout_choice import chosen_key
 from posebound.io.text import FilePath
 from posebound.io.yaml_tree import line_of
-from posebound.model.arrays import Floats, point
-from posebound.model.layout import Layout, mixed_dimensions
-from posebound.model.rotations import ORIENTATION_KEYS, from_rpy, orientation
-from posebound.model.units import Quantity, parse_scalar, unit_size
+from posebound.model.layout import Layout
 
 _POSITION_KEYS = ("position", "pos", "coordinates", "coords", "xyz", "location", "translation")
 _NAME_KEYS = ("name", "id", "anchorid", "tagid", "label", "address")

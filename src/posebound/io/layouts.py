@@ -7,13 +7,13 @@ import math
 import re
 from pathlib import Path
 
-from posebound.errors import PoseboundError, shown, within
+from posebound.base.errors import PoseboundError, shown, within
+from posebound.base.units import unit_size
 from posebound.io.layout_trees import tree_layout
 from posebound.io.table_options import TableOptions
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, parse_tree
 from posebound.model.layout import Layout
-from posebound.model.units import unit_size
 
 _TREE_SUFFIXES = (".yaml", ".yml", ".json")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posebound.errors import listed
+from posebound.base.arrays import Floats, Ints
+from posebound.base.errors import listed
 from posebound.io.log_links import LinkIndex
 from posebound.io.log_values import Growing
 from posebound.io.table_source import Source
-from posebound.model.arrays import Floats, Ints
 
 CHUNK = 2**18
 MAX_CELLS = 2**27

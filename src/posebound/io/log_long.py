@@ -8,15 +8,15 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from posebound.errors import listed, shown, unknown
+from posebound.base.arrays import Floats, Ints
+from posebound.base.errors import listed, shown, unknown
 from posebound.io.headers import TIME_ROLES, Column, Roles
 from posebound.io.log_epochs import gather
 from posebound.io.log_links import LinkIndex
 from posebound.io.log_values import Growing, ValueCleaner
 from posebound.io.table import Batch, Table
 from posebound.io.table_times import Clock
-from posebound.model.arrays import Floats, Ints
-from posebound.model.trajectory import Log
+from posebound.model.log import Log
 
 ROLES = Roles(
     {

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.checks import LARGEST
 from posebound.io.headers import MAX_BARE_ANGLE
 from posebound.io.log_links import LinkIndex
 from posebound.io.table import Table
-from posebound.model.arrays import LARGEST, Bools, Floats, Ints
 
 # A few wild angles are outliers; more than this share is another unit.
 _MAX_WILD_SHARE = 0.02

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from posebound.errors import listed, shown, unknown
+from posebound.base.arrays import Floats
+from posebound.base.errors import listed, shown, unknown
 from posebound.io.headers import TIME_ROLES, Column, Roles, split_unit
 from posebound.io.log_epochs import MAX_CELLS, MAX_LONE_SHARE, gather
 from posebound.io.log_links import LinkIndex
@@ -17,8 +18,7 @@ from posebound.io.table import Table
 from posebound.io.table_dates import is_date
 from posebound.io.table_shape import is_number
 from posebound.io.table_times import Clock
-from posebound.model.arrays import Floats
-from posebound.model.trajectory import Log
+from posebound.model.log import Log
 
 ROLES = Roles(TIME_ROLES)
 LINKS = "links"

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.base.checks import above
+from posebound.base.errors import PoseboundError
 from posebound.io.headers import split_unit
 from posebound.io.log_links import LinkIndex
 from posebound.io.table_options import TableOptions
 from posebound.io.table_writer import as_text, write_frames
 from posebound.io.text import FilePath
-from posebound.model.arrays import above
+from posebound.model.log import Log
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.trajectory import Log
 
 if TYPE_CHECKING:
     import polars as pl

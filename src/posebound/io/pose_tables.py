@@ -7,7 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from posebound.errors import listed, shown
+from posebound.base.arrays import Floats, Ints
+from posebound.base.checks import LARGEST
+from posebound.base.errors import listed, shown
+from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
+from posebound.geometry.trajectory import Trajectory
 from posebound.io.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
 from posebound.io.table import Table, open_table
 from posebound.io.table_options import TableOptions
@@ -15,9 +19,6 @@ from posebound.io.table_orientations import OrientationColumns
 from posebound.io.table_shape import SPACE
 from posebound.io.table_times import Clock
 from posebound.io.text import FilePath
-from posebound.model.arrays import LARGEST, Floats, Ints
-from posebound.model.rotations import as_rpy, as_scipy, from_rpy
-from posebound.model.trajectory import Trajectory
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 _EXAMPLES = {2: "time,x,y,yaw_deg", 3: "time,x,y,z,qx,qy,qz,qw"}

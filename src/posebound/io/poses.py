@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from posebound.errors import PoseboundError, shown
+from posebound.base.arrays import Bools, in_space
+from posebound.base.errors import PoseboundError, shown
+from posebound.geometry.rotations import as_rpy
+from posebound.geometry.trajectory import Trajectory
 from posebound.io.table_options import TableOptions
 from posebound.io.table_writer import Cells, write_table
 from posebound.io.text import FilePath, written_whole
-from posebound.model.arrays import Bools, in_space
-from posebound.model.rotations import as_rpy
-from posebound.model.trajectory import Trajectory
 
 TUM_SUFFIXES = (".tum", ".txt")
 

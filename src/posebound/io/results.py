@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from posebound.geometry.pose import Pose
 from posebound.model.measurement import Link
-from posebound.model.pose import Pose
 
 if TYPE_CHECKING:
     from posebound.bounds.result import Bound

@@ -10,21 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError, choice, within
+from posebound.base.arrays import in_space
+from posebound.base.checks import point
+from posebound.base.errors import PoseboundError, choice, within
+from posebound.geometry.pose import COMPONENTS, Pose
+from posebound.geometry.rotations import orientation
+from posebound.geometry.space import Box, Region
 from posebound.io import scenario_schema as schema
 from posebound.io.scenario_groups import build_group
 from posebound.io.scenario_validation import as_written, validated
 from posebound.io.scenario_values import DEGREE, field, numbers, one_or_each, orientation_forms
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
-from posebound.model.arrays import in_space, point
 from posebound.model.layout import Layout, named_points
 from posebound.model.measurement_types import MeasurementType
 from posebound.model.placement import Placement
-from posebound.model.pose import COMPONENTS, Pose
-from posebound.model.rotations import orientation
 from posebound.model.scenario import Scenario
-from posebound.model.space import Box, Region
 
 
 def load(path: FilePath, types: Sequence[MeasurementType] = ()) -> Scenario:

@@ -6,15 +6,15 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from posebound.errors import PoseboundError, choice, listed, within
+from posebound.base.checks import above
+from posebound.base.errors import PoseboundError, choice, listed, within
+from posebound.base.units import SPEED_OF_LIGHT, Quantity, parse_scalar
 from posebound.io.scenario_schema import MeasurementSpec, NoiseSpec
 from posebound.io.scenario_values import field
-from posebound.model.arrays import above
 from posebound.model.measurement import Bias, Measurement, check_fit
 from posebound.model.measurement_types import RANGE, TDOA, MeasurementType, find_type
 from posebound.model.noise import NoiseModel
 from posebound.model.noise_models import NOISE_NAMES
-from posebound.model.units import SPEED_OF_LIGHT, Quantity, parse_scalar
 
 
 def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> Measurement:

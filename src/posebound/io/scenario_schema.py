@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, WithJsonSchema
 
+from posebound.geometry.pose import COMPONENTS
 from posebound.model.measurement import BIAS_SCOPES
 from posebound.model.measurement_types import TYPE_NAMES
 from posebound.model.noise_models import NOISE_NAMES
 from posebound.model.placement import OBJECTIVES
-from posebound.model.pose import COMPONENTS
 
 FORMAT_VERSION = 1
 

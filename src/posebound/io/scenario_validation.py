@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from posebound.errors import KeyPath, PoseboundError, shown, unknown
+from posebound.base.errors import KeyPath, PoseboundError, shown, unknown
 from posebound.io.scenario_schema import FORMAT_VERSION, ScenarioSpec
 
 _EXPECTED = {

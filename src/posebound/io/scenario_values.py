@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from posebound.errors import within
+from posebound.base.errors import within
+from posebound.base.units import Quantity, parse_scalar
 from posebound.io.scenario_schema import OrientationSpec, Section
-from posebound.model.units import Quantity, parse_scalar
 
 DEGREE = math.pi / 180
 

@@ -19,13 +19,13 @@ from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.resolver import VersionedResolver
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
+from posebound.geometry.pose import Pose
+from posebound.geometry.rotations import ORIENTATION_KEYS, as_rpy
 from posebound.io.scenario_file import ScenarioFile, parse_scenario
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
 from posebound.model.measurement import Measurement
 from posebound.model.noise_models import noise_name
-from posebound.model.pose import Pose
-from posebound.model.rotations import ORIENTATION_KEYS, as_rpy
 from posebound.model.scenario import Scenario
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from posebound.errors import PoseboundError, listed, shown
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.errors import PoseboundError, listed, shown
+from posebound.base.units import Quantity, unit_size
 from posebound.io import table_shape
 from posebound.io.headers import Column, Roles, plain, split_unit
 from posebound.io.table_numbers import NumberReader
@@ -19,8 +21,6 @@ from posebound.io.table_options import TableOptions
 from posebound.io.table_shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
 from posebound.io.table_source import Source, text_blocks
 from posebound.io.text import FilePath
-from posebound.model.arrays import Bools, Floats, Ints
-from posebound.model.units import Quantity, unit_size
 
 # Beyond both of these, unreadable rows mean that the table is misunderstood, not damaged.
 MAX_FAULTS = 3

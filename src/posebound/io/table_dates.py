@@ -8,9 +8,9 @@ import re
 import numpy as np
 import polars as pl
 
-from posebound.errors import shown
+from posebound.base.arrays import Floats, Ints
+from posebound.base.errors import shown
 from posebound.io.table_source import Source
-from posebound.model.arrays import Floats, Ints
 
 DAY = 86_400
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from posebound.errors import shown
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.errors import shown
+from posebound.base.units import find_unit
 from posebound.io.table_shape import SHEET_ERROR, Shape
 from posebound.io.table_source import Source
-from posebound.model.arrays import Bools, Floats, Ints
-from posebound.model.units import find_unit
 
 _MISSING = rf"(?i)^(n/?a|n\.a\.|<na>|-?nan(\(ind\))?|null|none|nil|[-–—?]+|)$|{SHEET_ERROR}"
 _SPACED_THOUSANDS = r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from posebound.errors import PoseboundError, choice, shown
-from posebound.model.units import Quantity, unit_size
+from posebound.base.errors import PoseboundError, choice, shown
+from posebound.base.units import Quantity, unit_size
 
 _UNIT_OPTIONS: dict[str, Quantity] = {"length_unit": "length", "angle_unit": "angle", "time_unit": "time"}
 _ORDERS = {"date_order": ("dmy", "mdy"), "quaternion_order": ("xyzw", "wxyz")}

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from posebound.errors import listed, shown
+from posebound.base.arrays import Floats, Ints
+from posebound.base.errors import listed, shown
+from posebound.geometry.rotations import ROUNDING, from_quaternions, from_rpy
 from posebound.io.headers import MAX_BARE_ANGLE, Column, plain
 from posebound.io.table import Table
-from posebound.model.arrays import Floats, Ints
-from posebound.model.rotations import ROUNDING, from_quaternions, from_rpy
 
 _MAX_TURN_RATE = 4 * np.pi
 _ANGLES = ("roll", "pitch", "yaw")

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from posebound.errors import PoseboundError, file_errors, listed, shown, unknown
+from posebound.base.errors import PoseboundError, file_errors, listed, shown, unknown
 from posebound.io.table_options import TableOptions
 from posebound.io.text import FilePath, is_western, marked_encoding
 

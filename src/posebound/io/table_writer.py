@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from posebound.errors import PoseboundError
+from posebound.base.errors import PoseboundError
 from posebound.io.text import FilePath, written_whole
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from posebound.errors import PoseboundError, file_errors, shown
+from posebound.base.errors import PoseboundError, file_errors, shown
 
 FilePath = str | os.PathLike[str]
 

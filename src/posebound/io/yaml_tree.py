@@ -14,7 +14,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from posebound.errors import KeyPath, PoseboundError, shown
+from posebound.base.errors import KeyPath, PoseboundError, shown
 from posebound.io.text import FilePath
 
 MAX_BYTES = 16 * 2**20

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from posebound.model.arrays import Floats, Ints
+from posebound.base.arrays import Floats, Ints
 from posebound.model.measurement import Bias
 from posebound.model.scenario import Scenario
 

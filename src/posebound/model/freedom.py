@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Floats
-from posebound.model.pose import COMPONENTS, Poses, pose_axes
-from posebound.model.rotations import euler_rates, wrap
+from posebound.base.arrays import Floats
+from posebound.base.errors import PoseboundError
+from posebound.geometry.pose import COMPONENTS, Poses, pose_axes
+from posebound.geometry.rotations import euler_rates, wrap
 from posebound.model.scenario import Scenario
 
 # The cosine of the pitch below which roll and yaw count as the same axis.

@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import Real
-from posebound.model.rotations import cross
+from posebound.base.arrays import Real
+from posebound.geometry.rotations import cross
 
 Gradient = tuple[Real, Real, Real, Real]
 

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from posebound.errors import PoseboundError, within
+from posebound.base.arrays import Floats, Real
+from posebound.base.checks import above, finite
+from posebound.base.errors import PoseboundError, within
 from posebound.model import likelihoods
-from posebound.model.arrays import Floats, Real, above, finite
 from posebound.model.noise import Formulas
 from posebound.model.noise_base import HALF_LOG_TAU, BuiltInNoise
 from posebound.model.quadrature import location_information

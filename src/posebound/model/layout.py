@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import KeyPath, PoseboundError, shown, unknown, within
-from posebound.model.arrays import Floats, finite, in_space, point
-from posebound.model.pose import Pose
-from posebound.model.rotations import checked_matrices, require_planar
+from posebound.base.arrays import Floats, in_space
+from posebound.base.checks import finite, mixed_dimensions, point
+from posebound.base.errors import KeyPath, PoseboundError, shown, unknown, within
+from posebound.geometry.pose import Pose
+from posebound.geometry.rotations import checked_matrices, require_planar
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -149,13 +150,6 @@ def named_points(items: Iterable[tuple[object, ArrayLike]]) -> list[Floats]:
             message = mixed_dimensions(len(positions[-1]), "the points before", len(positions[0]))
             raise PoseboundError(message, (str(name),))
     return positions
-
-
-def mixed_dimensions(found: int, others: str, expected: int) -> str:
-    return (
-        f"mixed dimensions: this has {found} coordinates, but {others} have {expected}. "
-        "Give every point two (a planar problem) or three"
-    )
 
 
 def _points(positions: ArrayLike) -> Floats:

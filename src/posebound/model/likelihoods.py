@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import Floats, Real
+from posebound.base.arrays import Floats, Real
 
 Misfit = tuple[Real, Real, Real]
 

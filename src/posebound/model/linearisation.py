@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Bools, Floats, swapped
+from posebound.base.arrays import Bools, Floats, swapped
+from posebound.base.errors import PoseboundError
+from posebound.geometry.pose import Poses
 from posebound.model.measurement import Measurement
 from posebound.model.measurement_types import TDOA, BuiltInType
 from posebound.model.noise import NoiseModel
-from posebound.model.pose import Poses
 from posebound.model.scenario import Scenario
 from posebound.model.visibility import Loss, limits_visibility, losses
 

@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, choice, shown, within
+from posebound.base.arrays import Floats
+from posebound.base.checks import above, covariance_matrix, number, whole
+from posebound.base.errors import PoseboundError, choice, shown, within
 from posebound.model import measurement_types as types
-from posebound.model.arrays import Floats, above, covariance_matrix, number, whole
 from posebound.model.measurement_types import MeasurementType
 from posebound.model.noise import Additive, NoiseModel
 from posebound.model.noise_models import Normal, noise_name

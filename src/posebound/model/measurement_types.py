@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from posebound.errors import PoseboundError, choice, shown
+from posebound.base.arrays import Floats
+from posebound.base.errors import PoseboundError, choice, shown
+from posebound.geometry.rotations import wrap
 from posebound.model import geometry
-from posebound.model.arrays import Floats
-from posebound.model.rotations import wrap
 
 ReadingQuantity = Literal["length", "area", "angle", "power", "number"]
 _QUANTITIES = ("length", "area", "angle", "power", "number")

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, shown
-from posebound.model.arrays import Floats, Real
+from posebound.base.arrays import Floats, Real
+from posebound.base.errors import PoseboundError, shown
 from posebound.model.likelihoods import Misfit
 from posebound.model.quadrature import location_information
 

@@ -8,8 +8,9 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posebound.base.arrays import Floats
+from posebound.base.checks import above
 from posebound.model import likelihoods
-from posebound.model.arrays import Floats, above
 from posebound.model.noise import Formulas, NoiseModel
 
 HALF_LOG_TAU = 0.5 * math.log(math.tau)

@@ -9,9 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Floats, Real
+from posebound.base.checks import number
+from posebound.base.errors import PoseboundError
 from posebound.model import likelihoods
-from posebound.model.arrays import Floats, Real, number
 from posebound.model.heavy_tails import Laplace, Mixture, StudentT
 from posebound.model.noise import Formulas, NoiseModel
 from posebound.model.noise_base import HALF_LOG_TAU, BuiltInNoise

@@ -9,10 +9,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, choice
-from posebound.model.arrays import Floats, above, finite
+from posebound.base.arrays import Floats
+from posebound.base.checks import above, finite
+from posebound.base.errors import PoseboundError, choice
+from posebound.geometry.space import Box, boxes
 from posebound.model.measurement import names
-from posebound.model.space import Box, boxes
 
 OBJECTIVES = ("position", "orientation", "requirements", "worst_case", "log_det", "trace")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from posebound.model.arrays import Floats
+from posebound.base.arrays import Floats
 
 _LEVELS = 26
 _NEGLIGIBLE = 1e-13

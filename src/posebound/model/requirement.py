@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.model.arrays import Bools, Real, above
+from posebound.base.arrays import Bools, Real
+from posebound.base.checks import above
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError, shown, within
-from posebound.model.arrays import Bools, Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.errors import PoseboundError, shown, within
 from posebound.model.layout import Layout
 from posebound.model.measurement import Measurement
 

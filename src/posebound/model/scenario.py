@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import KeyPath, PoseboundError, choice, shown, within
-from posebound.model.arrays import Floats, above
-from posebound.model.layout import Layout, LayoutLike, as_layout, mixed_dimensions
+from posebound.base.arrays import Floats
+from posebound.base.checks import above, mixed_dimensions
+from posebound.base.errors import KeyPath, PoseboundError, choice, shown, within
+from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
+from posebound.geometry.space import Box, Region, boxes
+from posebound.model.layout import Layout, LayoutLike, as_layout
 from posebound.model.measurement import Link, Measurement, names
 from posebound.model.measurement_types import ELEVATION
 from posebound.model.placement import Placement
-from posebound.model.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
 from posebound.model.rows import Rows, build_rows
-from posebound.model.space import Box, Region, boxes
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from posebound.model.arrays import Bools, Floats, Ints, Real, in_space, swapped
+from posebound.base.arrays import Bools, Floats, Ints, Real, in_space, swapped
+from posebound.geometry.pose import Poses
 from posebound.model.layout import Layout
-from posebound.model.pose import Poses
 
 if TYPE_CHECKING:
     from posebound.model.scenario import Scenario

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.bounds.notices import Notice
-from posebound.errors import PoseboundError, listed
+from posebound.base.arrays import Floats, Ints
+from posebound.base.checks import number
+from posebound.base.errors import PoseboundError, listed
+from posebound.base.progress import Progress, silent
 from posebound.estimators.estimate import checked_readings
-from posebound.model.arrays import Floats, Ints, number
+from posebound.geometry.pose import Pose
+from posebound.geometry.trajectory import Trajectory
+from posebound.model.log import Log
 from posebound.model.measurement import Bias, Measurement
-from posebound.model.pose import Pose
-from posebound.model.progress import Progress, silent
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
-from posebound.model.trajectory import Log, Trajectory
 from posebound.studies import systematic as terms
 from posebound.studies.faults import find_faults, tag_faults
 from posebound.studies.noise_fit import NoiseFit, fit_repeated

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError, file_errors
+from posebound.base.errors import PoseboundError, file_errors
 from posebound.model.measurement_types import BuiltInType
 from posebound.studies.trials import Campaign, Chunk
 

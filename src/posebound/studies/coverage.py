@@ -8,19 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, Ints, in_space
+from posebound.base.errors import PoseboundError, choice, within
+from posebound.base.progress import Progress, part_of, silent
 from posebound.bounds.batch import bound_many
 from posebound.bounds.joint import Joint
-from posebound.bounds.notices import LARGE_ANGLE, Notice, mirror_notice, scenario_notices
+from posebound.bounds.notices import LARGE_ANGLE, mirror_notice, scenario_notices
 from posebound.bounds.system import System
-from posebound.errors import PoseboundError, choice, within
-from posebound.model.arrays import Bools, Floats, Ints, in_space
-from posebound.model.pose import Pose, Poses
-from posebound.model.progress import Progress, part_of, silent
+from posebound.geometry.pose import Pose, Poses
+from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
+from posebound.geometry.space import Region
+from posebound.geometry.trajectory import Trajectory
+from posebound.model.notice import Notice
 from posebound.model.requirement import Requirement
-from posebound.model.rotations import as_rpy, as_scipy, from_rpy
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.space import Region
-from posebound.model.trajectory import Trajectory
 from posebound.model.visibility import body_in_obstacles
 
 MAX_POSES = 20_000_000

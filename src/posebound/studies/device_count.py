@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
-from posebound.errors import PoseboundError
+from posebound.base.errors import PoseboundError
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Floats, in_space, swapped
+from posebound.base.checks import number
+from posebound.base.errors import PoseboundError, shown
 from posebound.bounds.batch import bound_many
-from posebound.bounds.notices import Notice
-from posebound.errors import PoseboundError, shown
-from posebound.model.arrays import Floats, in_space, number, swapped
-from posebound.model.pose import Pose, Poses, pose_axes
+from posebound.geometry.pose import Pose, Poses, pose_axes
+from posebound.geometry.trajectory import Trajectory
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.trajectory import Trajectory
 from posebound.studies.scores import Score, block_sums, both_scores, nees_sums
 from posebound.studies.truth import Truth
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.errors import PoseboundError
 from posebound.bounds.motions import coordinates
-from posebound.bounds.notices import Notice
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Bools, Floats, Ints
+from posebound.geometry.rotations import wrap
 from posebound.model.measurement_types import RANGE
-from posebound.model.rotations import wrap
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.studies.residuals import Residuals, median, robust_sigma
 from posebound.studies.unknown_biases import UnknownBiases

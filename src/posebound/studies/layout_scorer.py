@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from posebound.base.arrays import Floats, swapped
+from posebound.base.threads import core_count, in_chunks
 from posebound.bounds import kernel
 from posebound.bounds.joint import Joint, careful_chunk
 from posebound.bounds.plan import make_plan
 from posebound.bounds.system import System
-from posebound.model.arrays import Floats, swapped
+from posebound.geometry.pose import Poses
 from posebound.model.freedom import Freedom
-from posebound.model.pose import Poses
 from posebound.model.scenario import Scenario
-from posebound.model.threads import core_count, in_chunks
 from posebound.studies.objectives import Objective
 
 # An unobservable pose counts as if its bound were this many times one link's error, which leaves a slope.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize
 
-from posebound.model.arrays import Floats, Ints
-from posebound.model.pose import Poses
-from posebound.model.progress import Progress
-from posebound.model.rotations import from_rotation_vectors
+from posebound.base.arrays import Floats, Ints
+from posebound.base.progress import Progress
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import from_rotation_vectors
 from posebound.model.scenario import Scenario
 from posebound.studies.device_count import ties_links
 from posebound.studies.layout_scorer import Scorer

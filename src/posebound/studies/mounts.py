@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Bools, Floats, Ints, in_space
+from posebound.base.arrays import Bools, Floats, Ints, in_space
+from posebound.base.errors import PoseboundError
 from posebound.model.placement import Placement
 
 _LATTICE_POINTS = 4_000

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from posebound.model.arrays import Bools, Floats
+from posebound.base.arrays import Bools, Floats
 from posebound.model.heavy_tails import StudentT
 from posebound.model.measurement import Bias
 from posebound.model.noise import NoiseModel

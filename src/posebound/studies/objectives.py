@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.model.arrays import Floats
+from posebound.base.arrays import Floats
 from posebound.model.requirement import Requirement
 
 # A search sees the worst case as this power mean of the variances, which has a slope.

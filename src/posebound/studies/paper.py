@@ -8,14 +8,14 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Floats
+from posebound.base.progress import Progress, part_of, silent
 from posebound.bounds.decoupled import decoupled
 from posebound.bounds.joint import Joint
 from posebound.bounds.system import System
-from posebound.model.arrays import Floats
+from posebound.geometry.pose import Pose, Poses
 from posebound.model.measurement import Measurement
 from posebound.model.noise_models import Gamma, Normal, VonMises
-from posebound.model.pose import Pose, Poses
-from posebound.model.progress import Progress, part_of, silent
 from posebound.model.scenario import Scenario
 from posebound.studies import trials as chunks
 from posebound.studies.sampling import erasures

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from posebound.bounds.notices import Notice
-from posebound.errors import PoseboundError
-from posebound.model import arrays, tables
-from posebound.model.arrays import whole
+from posebound.base import arrays
+from posebound.base.checks import whole
+from posebound.base.errors import PoseboundError
+from posebound.base.progress import Progress, part_of, silent
+from posebound.geometry.trajectory import Trajectory
+from posebound.model import tables
+from posebound.model.notice import Notice
 from posebound.model.placement import Placement
-from posebound.model.progress import Progress, part_of, silent
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.trajectory import Trajectory
 from posebound.studies.coverage import Coverage
 from posebound.studies.device_count import needed, ties_links, with_count
 from posebound.studies.layout_scorer import Scorer, with_devices

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import in_space
-from posebound.model.pose import Poses
-from posebound.model.rotations import as_scipy
+from posebound.base.arrays import in_space
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import as_scipy
+from posebound.geometry.space import Region
+from posebound.geometry.trajectory import Trajectory
 from posebound.model.scenario import Scenario
-from posebound.model.space import Region
-from posebound.model.trajectory import Trajectory
 from posebound.studies import coverage
 
 _MOST_GIVEN, _MOST_FINER = 200_000, 400_000

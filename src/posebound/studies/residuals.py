@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Floats, Ints
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Floats, Ints
-from posebound.model.pose import Poses
-from posebound.model.rotations import wrap
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import wrap
 from posebound.model.scenario import Scenario
 
 _MAD_TO_SIGMA = 1.4826

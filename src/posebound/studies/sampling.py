@@ -7,16 +7,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError
+from posebound.base.arrays import Bools, Floats, in_space
+from posebound.base.checks import above, share, whole
+from posebound.base.errors import PoseboundError
 from posebound.estimators.goodness import Goodness
 from posebound.estimators.problem import Problem
-from posebound.model.arrays import Bools, Floats, above, in_space, share, whole
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
+from posebound.geometry.trajectory import Trajectory
 from posebound.model.freedom import Freedom, sensed_components
+from posebound.model.log import Log
 from posebound.model.measurement_types import AZIMUTH
-from posebound.model.pose import Poses
-from posebound.model.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.trajectory import Log, Trajectory
 from posebound.model.visibility import Loss, body_in_obstacles, inside_obstacles
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.

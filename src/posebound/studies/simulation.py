@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from posebound.bounds.notices import Notice, scenario_notices
-from posebound.errors import PoseboundError, choice, shown
+from posebound.base.arrays import Floats
+from posebound.base.checks import above, share, whole
+from posebound.base.errors import PoseboundError, choice, shown
+from posebound.base.progress import Progress, silent
+from posebound.base.threads import core_count
+from posebound.bounds.notices import scenario_notices
 from posebound.estimators.estimate import METHODS
-from posebound.model.arrays import Floats, above, share, whole
-from posebound.model.progress import Progress, silent
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.threads import core_count
 from posebound.studies.checkpoint import Checkpoint, Sums
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
 from posebound.studies.trials import OUTCOMES, Campaign, Chunk, OwnEstimator, chunk_sizes, run_chunk

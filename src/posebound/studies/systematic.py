@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.model.arrays import Bools, Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.studies.residuals import GROSS, Residuals, median, robust_sigma
 
 FOLDS = 5

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from posebound.errors import PoseboundError, shown, within
+from posebound.base.arrays import Floats, in_space
+from posebound.base.checks import floats
+from posebound.base.errors import PoseboundError, shown, within
 from posebound.estimators.estimate import run_method, true_models
 from posebound.estimators.fit import STATUSES
 from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.uncertainty import block_bounds, covariances
-from posebound.model.arrays import Floats, floats, in_space
+from posebound.geometry.pose import Poses, pose_axes
+from posebound.geometry.rotations import checked_matrices, embedded
 from posebound.model.freedom import Freedom
-from posebound.model.pose import Poses, pose_axes
-from posebound.model.rotations import checked_matrices, embedded
 from posebound.model.scenario import Scenario
 from posebound.studies import sampling
 from posebound.studies.scores import block_sums, nees_sums

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.errors import PoseboundError, shown
-from posebound.model.arrays import Bools, Floats
-from posebound.model.pose import Pose, Poses
+from posebound.base.arrays import Bools, Floats
+from posebound.base.errors import PoseboundError, shown
+from posebound.geometry.pose import Pose, Poses
+from posebound.geometry.trajectory import Trajectory
 from posebound.model.scenario import Scenario
-from posebound.model.trajectory import Trajectory
 from posebound.studies.coverage import trajectory_poses
 
 # The truth is not interpolated over more than this many of its usual steps.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import Bools, Floats
+from posebound.base.arrays import Bools, Floats
 from posebound.model.scenario import Scenario
 from posebound.studies.residuals import GROSS, median, robust_sigma
 

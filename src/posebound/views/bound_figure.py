@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from posebound.base.arrays import Floats
 from posebound.bounds.result import Bound
 from posebound.io.text import FilePath
-from posebound.model.arrays import Floats
 from posebound.views import figures, words
 
 # The radius, in deviations, that holds 95 % of a normal error in two dimensions.

@@ -6,9 +6,9 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from posebound.base.errors import listed
 from posebound.bounds.contributions import Contribution
 from posebound.bounds.result import Bound
-from posebound.errors import listed
 from posebound.views import words
 from posebound.views.tables import Table
 

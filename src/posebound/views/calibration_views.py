@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from posebound.base.units import BASE_UNIT, Quantity
 from posebound.io.text import FilePath
 from posebound.model.scenario import Scenario
-from posebound.model.units import BASE_UNIT, Quantity
 from posebound.studies.calibration import Calibration
 from posebound.studies.systematic import ANCHORS, TAGS
 from posebound.views import words

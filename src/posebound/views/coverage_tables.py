@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from posebound.bounds.motions import coordinates
-from posebound.model.pose import Pose
+from posebound.geometry.pose import Pose
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.views import words

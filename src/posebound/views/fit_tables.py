@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posebound.bounds.notices import Notice
 from posebound.estimators.fit import STATUSES, Fit
+from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.views import words
 from posebound.views.tables import Table

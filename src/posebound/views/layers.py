@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.model.arrays import Floats
+from posebound.base.arrays import Floats
+from posebound.geometry.space import Region
 from posebound.model.requirement import Requirement
-from posebound.model.space import Region
 from posebound.studies.coverage import Coverage
 from posebound.views import words
 

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from posebound.base.arrays import Floats
+from posebound.geometry.space import Region
 from posebound.io.text import FilePath
-from posebound.model.arrays import Floats
 from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
-from posebound.model.space import Region
 from posebound.studies.coverage import Coverage
 from posebound.views import coverage_tables, figures, words
 from posebound.views.layers import Layer, colour_limits, layers, plane_of, slices

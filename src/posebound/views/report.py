@@ -10,11 +10,11 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from posebound.base.arrays import Floats, in_space
 from posebound.bounds.result import Bound
-from posebound.model.arrays import Floats, in_space
+from posebound.geometry.space import Box
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
-from posebound.model.space import Box
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.version import __version__
 from posebound.views import bound_tables, coverage_tables, figures, words

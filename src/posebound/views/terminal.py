@@ -10,12 +10,12 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from posebound.model.progress import Progress, silent
+from posebound.base.progress import Progress, silent
 from posebound.views.tables import Table
 from posebound.views.words import safe
 
 if TYPE_CHECKING:
-    from posebound.bounds.notices import Notice
+    from posebound.model.notice import Notice
 
 
 def _console(stderr: bool = False) -> Console:

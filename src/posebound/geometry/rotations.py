@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from posebound.errors import PoseboundError, listed, within
-from posebound.model.arrays import Floats, Real, finite, floats, number, swapped
+from posebound.base.arrays import Floats, Real, swapped
+from posebound.base.checks import finite, floats, number
+from posebound.base.errors import PoseboundError, listed, within
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

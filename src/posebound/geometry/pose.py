@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError, within
-from posebound.model import rotations
-from posebound.model.arrays import Floats, finite, floats, in_space, point, swapped
+from posebound.base.arrays import Floats, in_space, swapped
+from posebound.base.checks import finite, floats, point
+from posebound.base.errors import PoseboundError, within
+from posebound.geometry import rotations
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

@@ -1,4 +1,4 @@
-"""Boxes, the region that a map covers, and where a layout may be changed."""
+"""Boxes, and the region that a map covers."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.errors import PoseboundError
-from posebound.model.arrays import Floats, finite, point
-from posebound.model.layout import mixed_dimensions
+from posebound.base.arrays import Floats
+from posebound.base.checks import finite, mixed_dimensions, point
+from posebound.base.errors import PoseboundError
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from posebound.model.arrays import whole
-from posebound.model.progress import Progress, silent
+from posebound.base.checks import whole
+from posebound.base.progress import Progress, silent
 
 Result = TypeVar("Result")
 

@@ -6,8 +6,8 @@ import math
 import re
 from typing import Literal
 
-from posebound.errors import PoseboundError, listed, shown, unknown
-from posebound.model.arrays import number
+from posebound.base.checks import number
+from posebound.base.errors import PoseboundError, listed, shown, unknown
 
 Quantity = Literal["length", "area", "angle", "time", "power", "speed", "number"]
 

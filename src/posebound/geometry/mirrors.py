@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.model.arrays import Bools, Floats, in_space, swapped
-from posebound.model.pose import Poses
+from posebound.base.arrays import Bools, Floats, in_space, swapped
+from posebound.geometry.pose import Poses
 
 
 def principal_axes(points: Floats, dimension: int, chosen: Bools | None = None) -> tuple[Floats, Floats]:

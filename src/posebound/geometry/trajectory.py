@@ -1,4 +1,4 @@
-"""Poses over time, and readings over time."""
+"""Poses over time."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from posebound.model.arrays import Floats
+from posebound.base.arrays import Floats
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -29,23 +29,6 @@ class Trajectory:
     status: tuple[str, ...] | None = None
     notes: Mapping[str, int] = field(default_factory=dict)
     timed: bool = True
-
-    def __len__(self) -> int:
-        return len(self.times)
-
-
-@dataclass(frozen=True, eq=False)
-class Log:
-    """Readings in order of time: ``readings`` is (epochs, links) in base units, NaN where missing.
-
-    ``times`` is (epochs,) in seconds, Unix seconds for dates; a file without times has its epochs numbered
-    and ``timed`` false. ``notes`` counts what a reader skipped or rejected, by reason.
-    """
-
-    times: Floats
-    readings: Floats
-    timed: bool = True
-    notes: Mapping[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.times)

@@ -1,0 +1,1 @@
+"""Errors, units, arrays and threads: what every other folder uses."""

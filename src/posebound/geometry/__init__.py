@@ -1,0 +1,1 @@
+"""Rotations, poses, boxes and paths. Nothing here knows of a sensor."""
