@@ -9,8 +9,8 @@ from posebound.io.logs import read_log, write_log
 from posebound.io.table_options import TableOptions
 from posebound.model.log import Log
 from posebound.model.measurement import Measurement
-from posebound.model.noise_models import Normal
 from posebound.model.scenario import Scenario
+from posebound.sensors.noise.registry import Normal
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")

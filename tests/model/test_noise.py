@@ -5,7 +5,7 @@ import scipy.stats as st
 from scipy.integrate import trapezoid
 
 import posebound as pb
-from posebound.model.likelihoods import trigamma
+from posebound.sensors.noise.likelihoods import trigamma
 
 G = 2.0
 MODELS = [

@@ -12,7 +12,7 @@ from posebound.geometry.mirrors import look_alikes, principal_axes
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import from_rotation_vectors, wrap
 from posebound.model.linearisation import linearise
-from posebound.model.visibility import Loss
+from posebound.model.propagation import Loss
 
 # Two poses whose readings differ by this χ² are confused in 1 % of epochs: Φ(-√χ²/2) = 0.01.
 CONFUSABLE = 21.6

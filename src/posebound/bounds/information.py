@@ -20,8 +20,8 @@ from posebound.model.freedom import Freedom
 from posebound.model.layout import Layout, LayoutLike, as_layout
 from posebound.model.linearisation import Linearisation, intensities, linearise_group
 from posebound.model.measurement import Link, Measurement, as_noise, check_fit, names, pairs
-from posebound.model.noise import NoiseModel
 from posebound.model.scenario import Scenario, require_scenario
+from posebound.sensors.noise.definition import NoiseModel
 
 Names = Iterable[object] | object | None
 

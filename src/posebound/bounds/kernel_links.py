@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from posebound.bounds.kernel_work import LANES, Context
-from posebound.model import geometry, likelihoods, tables
+from posebound.model import tables
 from posebound.model.compiler import Kernel, inlined
-from posebound.model.visibility import in_cone, in_range, pace, passes_box
+from posebound.model.propagation import in_cone, in_range, pace, passes_box
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.types import geometry
 
 
 @Kernel

@@ -15,10 +15,10 @@ from posebound.bounds.motions import coordinates
 from posebound.bounds.system import System
 from posebound.model.freedom import gimbal_locked
 from posebound.model.measurement import Link
-from posebound.model.noise_models import VonMises
 from posebound.model.notice import Notice
+from posebound.model.propagation import Loss
 from posebound.model.scenario import Scenario
-from posebound.model.visibility import Loss
+from posebound.sensors.noise.registry import VonMises
 
 LARGE_ANGLE = 0.5
 

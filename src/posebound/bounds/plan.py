@@ -12,8 +12,8 @@ from posebound.model import tables
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.linearisation import coordinate_size
+from posebound.model.propagation import obstacle_limits
 from posebound.model.scenario import Scenario
-from posebound.model.visibility import obstacle_limits
 
 # Beyond this many dense nuisances the kernel's lanes outgrow the cache, and NumPy's blocked algebra wins.
 _MOST_GLOBAL = 150

@@ -15,8 +15,8 @@ from posebound.bounds.whitening import Whitener
 from posebound.geometry.pose import Poses
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.linearisation import Linearisation, linearise, resolution
-from posebound.model.measurement_types import BuiltInType
 from posebound.model.scenario import Scenario
+from posebound.sensors.types.registry import BuiltInType
 
 # Singular values below this share of the whole are rounding error: of formulas, and of differences.
 _EXACT_TOLERANCE = 1e-10

@@ -15,7 +15,7 @@ from posebound.estimators.multilateration import range_matrix
 from posebound.estimators.problem import Likelihood, Problem
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import embedded
-from posebound.model.measurement_types import RANGE, SQUARED_RANGE
+from posebound.sensors.types.registry import RANGE, SQUARED_RANGE
 
 
 class Sample(NamedTuple):

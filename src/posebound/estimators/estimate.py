@@ -26,8 +26,8 @@ from posebound.estimators.uncertainty import block_bounds
 from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.model.freedom import sensed_components
 from posebound.model.log import Log
-from posebound.model.noise_models import VonMises
 from posebound.model.scenario import Scenario, require_scenario
+from posebound.sensors.noise.registry import VonMises
 
 METHODS: dict[str, EstimatorFactory] = {
     "ml": MaximumLikelihood,

@@ -7,8 +7,8 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.estimators.problem import Problem
 from posebound.geometry.pose import Poses
-from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import Normal
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.registry import Normal
 
 # In standard normal deviations: a chance of one in a million, and of one in a thousand.
 POOR, DOUBTFUL = 4.75, 3.1

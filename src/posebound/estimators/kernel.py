@@ -11,11 +11,13 @@ from posebound.base.arrays import Floats
 from posebound.estimators.problem import SLOT, Problem, Terms
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import cross, wrap
-from posebound.model import geometry, likelihoods, tables
+from posebound.model import tables
 from posebound.model.compiler import Kernel, inlined, kernel_input
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
 from posebound.model.linearisation import RESOLUTION, coordinate_size
-from posebound.model.noise import NoiseModel
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.types import geometry
 
 Triple = tuple[float, float, float]
 _ZERO = (0.0, 0.0, 0.0)

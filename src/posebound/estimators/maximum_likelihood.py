@@ -15,9 +15,9 @@ from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.geometry.pose import Poses
-from posebound.model.heavy_tails import Mixture, StudentT
-from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import Normal, VonMises
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.heavy_tails import Mixture, StudentT
+from posebound.sensors.noise.registry import Normal, VonMises
 
 # With more outliers than this share, the rest may agree by chance.
 _MOST_OUTLIERS = 1 / 3

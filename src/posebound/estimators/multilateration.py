@@ -8,7 +8,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.estimators.problem import Problem
-from posebound.model.measurement_types import RANGE, SQUARED_RANGE
+from posebound.sensors.types.registry import RANGE, SQUARED_RANGE
 
 
 class Ranges(NamedTuple):

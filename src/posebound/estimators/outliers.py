@@ -10,9 +10,9 @@ from posebound.base.arrays import Bools, Floats
 from posebound.estimators.descent import UNDAMPED, Quadratic, Solution, descend
 from posebound.estimators.goodness import Goodness
 from posebound.estimators.problem import Likelihood
-from posebound.model import likelihoods
-from posebound.model.heavy_tails import Laplace
-from posebound.model.noise import Formulas
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.definition import Formulas
+from posebound.sensors.noise.heavy_tails import Laplace
 
 # The deviance beyond which a reading is an outlier: four deviations of normal noise.
 GROSS = 16.0

@@ -17,8 +17,8 @@ from posebound.model import tables
 from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.linearisation import Linearisation, intensities, linearise
-from posebound.model.noise import NoiseModel
 from posebound.model.scenario import Scenario
+from posebound.sensors.noise.definition import NoiseModel
 
 MAX_NUISANCES = 3_000
 SLOT = np.dtype(

@@ -16,7 +16,7 @@ from posebound.estimators.uncertainty import squared_distances
 from posebound.geometry.mirrors import look_alikes, principal_axes
 from posebound.geometry.pose import Poses
 from posebound.model.linearisation import linearise
-from posebound.model.visibility import Loss, limits_visibility
+from posebound.model.propagation import Loss, limits_visibility
 
 # A rival is at least a hundredth as likely as the best pose, and two deviations away from it.
 _RIVAL_COST, _DISTINCT = float(np.log(100)), 4.0

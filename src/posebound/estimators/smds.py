@@ -11,8 +11,8 @@ from posebound.base.errors import PoseboundError
 from posebound.estimators.baseline import Sample, blanked, solve_where
 from posebound.estimators.mds import aligned, embed_ranges
 from posebound.geometry.rotations import fit_poses
-from posebound.model import geometry
-from posebound.model.measurement_types import AZIMUTH, ELEVATION, MeasurementType
+from posebound.sensors.types import geometry
+from posebound.sensors.types.registry import AZIMUTH, ELEVATION, MeasurementType
 
 
 def smds(sample: Sample) -> tuple[Floats, Floats]:

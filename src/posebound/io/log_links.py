@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from posebound.io.headers import plain
-from posebound.model.measurement_types import TYPE_NAMES
 from posebound.model.scenario import Scenario
+from posebound.sensors.types.registry import TYPE_NAMES
 
 _TYPE_WORDS = {name: kind.name for name, kind in TYPE_NAMES.items()}
 _TYPE_WORDS |= dict.fromkeys(("distance", "dist", "ranges", "twr"), "range")

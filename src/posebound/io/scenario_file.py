@@ -23,9 +23,9 @@ from posebound.io.scenario_values import DEGREE, field, numbers, one_or_each, or
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
 from posebound.model.layout import Layout, named_points
-from posebound.model.measurement_types import MeasurementType
 from posebound.model.placement import Placement
 from posebound.model.scenario import Scenario
+from posebound.sensors.types.registry import MeasurementType
 
 
 def load(path: FilePath, types: Sequence[MeasurementType] = ()) -> Scenario:

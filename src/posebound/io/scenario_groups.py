@@ -12,9 +12,9 @@ from posebound.base.units import SPEED_OF_LIGHT, Quantity, parse_scalar
 from posebound.io.scenario_schema import MeasurementSpec, NoiseSpec
 from posebound.io.scenario_values import field
 from posebound.model.measurement import Bias, Measurement, check_fit
-from posebound.model.measurement_types import RANGE, TDOA, MeasurementType, find_type
-from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import NOISE_NAMES
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.registry import NOISE_NAMES
+from posebound.sensors.types.registry import RANGE, TDOA, MeasurementType, find_type
 
 
 def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> Measurement:

@@ -11,9 +11,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchem
 
 from posebound.geometry.pose import COMPONENTS
 from posebound.model.measurement import BIAS_SCOPES
-from posebound.model.measurement_types import TYPE_NAMES
-from posebound.model.noise_models import NOISE_NAMES
 from posebound.model.placement import OBJECTIVES
+from posebound.sensors.noise.registry import NOISE_NAMES
+from posebound.sensors.types.registry import TYPE_NAMES
 
 FORMAT_VERSION = 1
 

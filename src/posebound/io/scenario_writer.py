@@ -25,8 +25,8 @@ from posebound.io.scenario_file import ScenarioFile, parse_scenario
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
 from posebound.model.measurement import Measurement
-from posebound.model.noise_models import noise_name
 from posebound.model.scenario import Scenario
+from posebound.sensors.noise.registry import noise_name
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 _PLAIN_NAME = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$)[A-Za-z_][\w.-]*")

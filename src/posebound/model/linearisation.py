@@ -13,10 +13,10 @@ from posebound.base.arrays import Bools, Floats, swapped
 from posebound.base.errors import PoseboundError
 from posebound.geometry.pose import Poses
 from posebound.model.measurement import Measurement
-from posebound.model.measurement_types import TDOA, BuiltInType
-from posebound.model.noise import NoiseModel
+from posebound.model.propagation import Loss, limits_visibility, losses
 from posebound.model.scenario import Scenario
-from posebound.model.visibility import Loss, limits_visibility, losses
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.types.registry import TDOA, BuiltInType
 
 # Relative to the size of the coordinates: nearer than this to a singular point is on it.
 RESOLUTION = 256 * float(np.finfo(float).eps)

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from posebound.base.arrays import Floats
 from posebound.base.checks import above, covariance_matrix, number, whole
 from posebound.base.errors import PoseboundError, choice, shown, within
-from posebound.model import measurement_types as types
-from posebound.model.measurement_types import MeasurementType
-from posebound.model.noise import Additive, NoiseModel
-from posebound.model.noise_models import Normal, noise_name
+from posebound.sensors.noise.definition import Additive, NoiseModel
+from posebound.sensors.noise.registry import Normal, noise_name
+from posebound.sensors.types import registry as types
+from posebound.sensors.types.registry import MeasurementType
 
 BIAS_SCOPES = ("all", "anchor", "tag", "link")
 

@@ -17,9 +17,9 @@ from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
 from posebound.geometry.space import Box, Region, boxes
 from posebound.model.layout import Layout, LayoutLike, as_layout
 from posebound.model.measurement import Link, Measurement, names
-from posebound.model.measurement_types import ELEVATION
 from posebound.model.placement import Placement
 from posebound.model.rows import Rows, build_rows
+from posebound.sensors.types.registry import ELEVATION
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

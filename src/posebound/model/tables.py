@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from posebound.model import likelihoods
-from posebound.model import measurement_types as types
-from posebound.model.heavy_tails import MAX_COMPONENTS
 from posebound.model.layout import Layout
-from posebound.model.noise import NoiseModel
+from posebound.model.propagation import cones
 from posebound.model.scenario import Scenario
-from posebound.model.visibility import cones
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.heavy_tails import MAX_COMPONENTS
+from posebound.sensors.types import registry as types
 
 # The numbers of the built-in types and misfits, in the order of these tuples. OWN marks a user's own.
 TYPES = (types.RANGE, types.SQUARED_RANGE, types.AZIMUTH, types.ELEVATION, types.RSS, types.ADOA, types.TDOA)

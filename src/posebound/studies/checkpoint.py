@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from posebound.base.errors import PoseboundError, file_errors
-from posebound.model.measurement_types import BuiltInType
+from posebound.sensors.types.registry import BuiltInType
 from posebound.studies.trials import Campaign, Chunk
 
 _FORMAT, _VERSION = "posebound-checkpoint", 1

@@ -20,9 +20,9 @@ from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
 from posebound.geometry.space import Region
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
+from posebound.model.propagation import body_in_obstacles
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.visibility import body_in_obstacles
 
 MAX_POSES = 20_000_000
 HEADING_RULES = ("worst", "rms", "best")

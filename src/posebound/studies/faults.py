@@ -10,9 +10,9 @@ from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError
 from posebound.bounds.motions import coordinates
 from posebound.geometry.rotations import wrap
-from posebound.model.measurement_types import RANGE
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
+from posebound.sensors.types.registry import RANGE
 from posebound.studies.residuals import Residuals, median, robust_sigma
 from posebound.studies.unknown_biases import UnknownBiases
 

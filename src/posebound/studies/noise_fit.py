@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from posebound.base.arrays import Bools, Floats
-from posebound.model.heavy_tails import StudentT
 from posebound.model.measurement import Bias
-from posebound.model.noise import NoiseModel
-from posebound.model.noise_models import Normal
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.heavy_tails import StudentT
+from posebound.sensors.noise.registry import Normal
 from posebound.studies.residuals import GROSS, robust_sigma
 from posebound.studies.systematic import FOLDS, is_proven, stretches
 

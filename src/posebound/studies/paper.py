@@ -15,8 +15,8 @@ from posebound.bounds.joint import Joint
 from posebound.bounds.system import System
 from posebound.geometry.pose import Pose, Poses
 from posebound.model.measurement import Measurement
-from posebound.model.noise_models import Gamma, Normal, VonMises
 from posebound.model.scenario import Scenario
+from posebound.sensors.noise.registry import Gamma, Normal, VonMises
 from posebound.studies import trials as chunks
 from posebound.studies.sampling import erasures
 from posebound.studies.simulation import SimulationRow, simulate

@@ -17,9 +17,9 @@ from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotati
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
-from posebound.model.measurement_types import AZIMUTH
+from posebound.model.propagation import Loss, body_in_obstacles, inside_obstacles
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.model.visibility import Loss, body_in_obstacles, inside_obstacles
+from posebound.sensors.types.registry import AZIMUTH
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
 _UNKNOWN_BIAS = 10.0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.bounds.motions import coordinates
+from posebound.model.propagation import cones
 from posebound.model.requirement import Requirement
-from posebound.model.visibility import cones
 from posebound.studies.placement import PlacementResult
 from posebound.views import coverage_tables, words
 from posebound.views.tables import Table

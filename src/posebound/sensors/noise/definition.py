@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats, Real
 from posebound.base.errors import PoseboundError, shown
-from posebound.model.likelihoods import Misfit
-from posebound.model.quadrature import location_information
+from posebound.sensors.noise.likelihoods import Misfit
+from posebound.sensors.noise.quadrature import location_information
 
 
 class NoiseModel(ABC):

@@ -11,7 +11,7 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.geometry.rotations import wrap
-from posebound.model import geometry
+from posebound.sensors.types import geometry
 
 ReadingQuantity = Literal["length", "area", "angle", "power", "number"]
 _QUANTITIES = ("length", "area", "angle", "power", "number")

@@ -12,10 +12,10 @@ import numpy as np
 from posebound.base.arrays import Floats, Real
 from posebound.base.checks import above, finite
 from posebound.base.errors import PoseboundError, within
-from posebound.model import likelihoods
-from posebound.model.noise import Formulas
-from posebound.model.noise_base import HALF_LOG_TAU, BuiltInNoise
-from posebound.model.quadrature import location_information
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.built_in import HALF_LOG_TAU, BuiltInNoise
+from posebound.sensors.noise.definition import Formulas
+from posebound.sensors.noise.quadrature import location_information
 
 MAX_COMPONENTS = 16
 

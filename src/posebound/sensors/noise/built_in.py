@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats
 from posebound.base.checks import above
-from posebound.model import likelihoods
-from posebound.model.noise import Formulas, NoiseModel
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.definition import Formulas, NoiseModel
 
 HALF_LOG_TAU = 0.5 * math.log(math.tau)
 

@@ -12,10 +12,10 @@ import numpy as np
 from posebound.base.arrays import Floats, Real
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError
-from posebound.model import likelihoods
-from posebound.model.heavy_tails import Laplace, Mixture, StudentT
-from posebound.model.noise import Formulas, NoiseModel
-from posebound.model.noise_base import HALF_LOG_TAU, BuiltInNoise
+from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise.built_in import HALF_LOG_TAU, BuiltInNoise
+from posebound.sensors.noise.definition import Formulas, NoiseModel
+from posebound.sensors.noise.heavy_tails import Laplace, Mixture, StudentT
 
 _NO_BOUND = "otherwise the density meets zero so steeply that its information is not finite"
 

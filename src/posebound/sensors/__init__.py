@@ -1,0 +1,1 @@
+"""What a reading is: a measurement type times a noise model."""

@@ -1,0 +1,1 @@
+"""Measurement types, one file a family."""
