@@ -10,7 +10,7 @@ from scipy.optimize import differential_evolution
 from scipy.spatial.distance import pdist
 
 import posebound as pb
-from posebound.model.tables import devices_of
+from posebound.engine.compiled.records import devices_of
 from posebound.studies.layout_scorer import Scorer
 from posebound.studies.objectives import Objective
 from posebound.studies.pose_sets import PoseSets

@@ -8,9 +8,9 @@ from .bounds.decoupled import Decoupled as Decoupled
 from .bounds.information import Information as Information
 from .bounds.information import bound as bound
 from .bounds.information import information as information
-from .bounds.motions import FreeMotion as FreeMotion
 from .bounds.notices import LostLink as LostLink
 from .bounds.result import Bound as Bound
+from .bounds.unobservable import FreeMotion as FreeMotion
 from .estimators.estimate import estimate as estimate
 from .estimators.fit import Fit as Fit
 from .estimators.shape import ShapeFit as ShapeFit

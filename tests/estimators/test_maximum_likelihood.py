@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 from support import cube, example, random_rotations, random_scenario, ranges
 
 import posebound as pb
-from posebound.estimators.problem import Likelihood, Problem
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.studies.sampling import with_noise_scaled
 

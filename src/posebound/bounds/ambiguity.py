@@ -8,10 +8,10 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, swapped
 from posebound.bounds.joint import Joint
+from posebound.engine.links import linearise
 from posebound.geometry.mirrors import look_alikes, principal_axes
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import from_rotation_vectors, wrap
-from posebound.model.linearisation import linearise
 from posebound.model.propagation import Loss
 
 # Two poses whose readings differ by this χ² are confused in 1 % of epochs: Φ(-√χ²/2) = 0.01.

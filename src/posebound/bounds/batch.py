@@ -13,10 +13,10 @@ from posebound.base.arrays import Bools, Floats, Ints, in_space
 from posebound.base.errors import within
 from posebound.base.progress import Progress
 from posebound.base.threads import core_count, in_chunks
-from posebound.bounds import kernel
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
-from posebound.bounds.plan import make_plan
-from posebound.bounds.system import System
+from posebound.engine.compiled import driver
+from posebound.engine.compiled.plan import make_plan
+from posebound.engine.system import System
 from posebound.geometry import rotations as turns
 from posebound.geometry.pose import Poses, checked_positions, pose_axes, require_count
 from posebound.model.scenario import Scenario, require_scenario
@@ -74,7 +74,7 @@ def bound_many(
         batch.covariance if batch.covariance is None or size == 3 else batch.covariance[:, axes][:, :, axes]
     )
     return Bounds(
-        batch.status == kernel.OBSERVABLE,
+        batch.status == driver.OBSERVABLE,
         table[0],
         table[1],
         table[2 : 2 + size].T,
@@ -113,9 +113,9 @@ class _Batch:
     ) -> None:
         self.scenario, self.places, self.turns_of = scenario, places, turns_of
         self.plan = make_plan(scenario)
-        self.runner = kernel.Runner(self.plan) if self.plan and len(places) else None
+        self.runner = driver.Runner(self.plan) if self.plan and len(places) else None
         self.careful_size = careful_chunk(scenario)
-        self.table = np.empty((1, kernel.BOUND_ROWS, len(places)))
+        self.table = np.empty((1, driver.BOUND_ROWS, len(places)))
         self.status = np.empty(len(places), dtype=np.int8)
         self.covariance = np.empty((len(places), 6, 6)) if covariance else None
 
@@ -135,9 +135,9 @@ class _Batch:
                 "covariance": self.covariance,
             }
             self.runner.run(self.places[chunk], flat, self.table, **outputs)
-            doubtful = np.flatnonzero(self.status[chunk] == kernel.DOUBTFUL)
+            doubtful = np.flatnonzero(self.status[chunk] == driver.DOUBTFUL)
             if self.covariance is not None:
-                blind = chunk.start + np.flatnonzero(self.status[chunk] == kernel.UNOBSERVABLE)
+                blind = chunk.start + np.flatnonzero(self.status[chunk] == driver.UNOBSERVABLE)
                 free = np.diagonal(self.covariance[blind], axis1=1, axis2=2) > 1e100
                 self.covariance[blind] = masked_covariance(self.covariance[blind], free)
         for start in range(0, len(doubtful), self.careful_size):

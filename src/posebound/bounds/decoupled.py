@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from posebound.base.arrays import Floats, per_set
-from posebound.bounds.inversion import invert
-from posebound.bounds.system import System
+from posebound.engine.inversion import invert
+from posebound.engine.system import System
 from posebound.geometry.pose import pose_axes
 
 

@@ -12,13 +12,13 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.bounds import decoupled as paper
 from posebound.bounds.result import Bound
-from posebound.bounds.system import System
+from posebound.engine.links import Linearisation, intensities, linearise_group
+from posebound.engine.system import System
 from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.geometry.rotations import euler_rates
 from posebound.model.error_sources import error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.layout import Layout, LayoutLike, as_layout
-from posebound.model.linearisation import Linearisation, intensities, linearise_group
 from posebound.model.measurement import Link, Measurement, as_noise, check_fit, names, pairs
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.sensors.noise.definition import NoiseModel

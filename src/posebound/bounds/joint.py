@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, swapped
-from posebound.bounds.inversion import Inverse
-from posebound.bounds.nuisances import arrange
-from posebound.bounds.system import System
+from posebound.engine.inversion import Inverse
+from posebound.engine.nuisances import arrange
+from posebound.engine.system import System
 from posebound.geometry.rotations import euler_rates
 from posebound.model.error_sources import error_sources
 from posebound.model.freedom import Freedom, gimbal_locked

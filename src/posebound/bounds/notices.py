@@ -11,8 +11,8 @@ import numpy as np
 from posebound.base.errors import listed
 from posebound.bounds.ambiguity import find_rival
 from posebound.bounds.joint import Joint
-from posebound.bounds.motions import coordinates
-from posebound.bounds.system import System
+from posebound.bounds.unobservable import coordinates
+from posebound.engine.system import System
 from posebound.model.freedom import gimbal_locked
 from posebound.model.measurement import Link
 from posebound.model.notice import Notice

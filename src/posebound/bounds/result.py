@@ -10,9 +10,9 @@ from posebound.base.arrays import Floats
 from posebound.bounds import contributions as leave_out
 from posebound.bounds import decoupled as paper
 from posebound.bounds.joint import Joint
-from posebound.bounds.motions import FreeMotion, free_motions
 from posebound.bounds.notices import LostLink, lost_links, pose_notices, scenario_notices
-from posebound.bounds.system import System
+from posebound.bounds.unobservable import FreeMotion, free_motions
+from posebound.engine.system import System
 from posebound.geometry.pose import Pose, pose_axes
 from posebound.model.notice import Notice
 

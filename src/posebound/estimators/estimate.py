@@ -14,14 +14,14 @@ from posebound.base.checks import floats
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.base.progress import Progress
 from posebound.base.threads import core_count, in_chunks
-from posebound.estimators.baseline import Baseline
-from posebound.estimators.egoistic import robust_egoistic
+from posebound.engine.problem import Problem
+from posebound.estimators.baselines.egoistic import robust_egoistic
+from posebound.estimators.baselines.least_squares import least_squares
+from posebound.estimators.baselines.mds import mds
+from posebound.estimators.baselines.sample import Baseline
+from posebound.estimators.baselines.smds import smds, smds_angles
 from posebound.estimators.fit import STATUSES, EstimatorFactory, Fit
-from posebound.estimators.least_squares import least_squares
 from posebound.estimators.maximum_likelihood import MaximumLikelihood
-from posebound.estimators.mds import mds
-from posebound.estimators.problem import Problem
-from posebound.estimators.smds import smds, smds_angles
 from posebound.estimators.uncertainty import block_bounds
 from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.model.freedom import sensed_components

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats, Ints
-from posebound.estimators.problem import Problem
+from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import as_scipy, embedded
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Floats
-from posebound.estimators.problem import Problem
+from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.registry import Normal

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
+from posebound.engine.descent import Solution
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem
 from posebound.estimators import fit, outliers
-from posebound.estimators.descent import Solution
 from posebound.estimators.fit import Outcome
 from posebound.estimators.goodness import POOR, Goodness
-from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.geometry.pose import Poses

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
-from posebound.estimators.problem import Problem
+from posebound.engine.problem import Problem
 from posebound.sensors.types.registry import RANGE, SQUARED_RANGE
 
 

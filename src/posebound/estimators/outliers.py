@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.estimators.descent import UNDAMPED, Quadratic, Solution, descend
+from posebound.engine.descent import UNDAMPED, Quadratic, Solution, descend
+from posebound.engine.likelihood import Likelihood
 from posebound.estimators.goodness import Goodness
-from posebound.estimators.problem import Likelihood
 from posebound.sensors.noise import likelihoods
 from posebound.sensors.noise.definition import Formulas
 from posebound.sensors.noise.heavy_tails import Laplace

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
+from posebound.engine.descent import DAMPED, FINE, UNDAMPED, Solution, descend
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.links import linearise
+from posebound.engine.problem import Problem, heard
 from posebound.estimators import starts
-from posebound.estimators.descent import DAMPED, FINE, UNDAMPED, Solution, descend
 from posebound.estimators.goodness import DOUBTFUL, Goodness
-from posebound.estimators.problem import Likelihood, Problem, heard
 from posebound.estimators.uncertainty import squared_distances
 from posebound.geometry.mirrors import look_alikes, principal_axes
 from posebound.geometry.pose import Poses
-from posebound.model.linearisation import linearise
 from posebound.model.propagation import Loss, limits_visibility
 
 # A rival is at least a hundredth as likely as the best pose, and two deviations away from it.

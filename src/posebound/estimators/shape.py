@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError
-from posebound.estimators.baseline import require_suitable, sample_of
+from posebound.engine.problem import Problem
+from posebound.estimators.baselines.least_squares import locate_tags
+from posebound.estimators.baselines.mds import embed, squared_distances
+from posebound.estimators.baselines.sample import require_suitable, sample_of
 from posebound.estimators.estimate import checked_readings
-from posebound.estimators.least_squares import locate_tags
-from posebound.estimators.mds import embed, squared_distances
-from posebound.estimators.problem import Problem
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 

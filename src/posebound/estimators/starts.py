@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space, swapped
+from posebound.engine.problem import Problem
 from posebound.estimators.goodness import site_size
 from posebound.estimators.multilateration import moments, range_matrix
-from posebound.estimators.problem import Problem
 from posebound.geometry.mirrors import principal_axes
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import embedded, fit_poses, from_quaternions

@@ -8,9 +8,9 @@ import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.bounds.joint import Joint, careful_chunk
-from posebound.bounds.system import System
-from posebound.estimators.descent import Quadratic
-from posebound.estimators.problem import Likelihood
+from posebound.engine.descent import Quadratic
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 
 _WELL_CONDITIONED = 1e6

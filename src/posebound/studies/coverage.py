@@ -14,7 +14,7 @@ from posebound.base.progress import Progress, part_of, silent
 from posebound.bounds.batch import bound_many
 from posebound.bounds.joint import Joint
 from posebound.bounds.notices import LARGE_ANGLE, mirror_notice, scenario_notices
-from posebound.bounds.system import System
+from posebound.engine.system import System
 from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
 from posebound.geometry.space import Region

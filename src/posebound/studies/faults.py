@@ -8,7 +8,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError
-from posebound.bounds.motions import coordinates
+from posebound.bounds.unobservable import coordinates
 from posebound.geometry.rotations import wrap
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario

@@ -9,10 +9,10 @@ import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.base.threads import core_count, in_chunks
-from posebound.bounds import kernel
 from posebound.bounds.joint import Joint, careful_chunk
-from posebound.bounds.plan import make_plan
-from posebound.bounds.system import System
+from posebound.engine.compiled import driver
+from posebound.engine.compiled.plan import make_plan
+from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
@@ -49,7 +49,7 @@ class Scorer:
         self.scenario, self.objective, self.threads = scenario, objective, threads
         self.losses: list[int | None] = list(range(len(scenario.anchors))) if losses else [None]
         self.compiled = make_plan(scenario) is not None
-        self._runners: dict[int, kernel.Runner] = {}
+        self._runners: dict[int, driver.Runner] = {}
         self._prior = np.zeros(6)
 
     def set_scale(self, poses: Poses, lever: float) -> None:
@@ -88,8 +88,8 @@ class Scorer:
             plan = make_plan(self.scenario, varied)
             assert plan is not None
             plan.settings["prior"] += self._prior
-            self._runners[varied] = kernel.Runner(plan, scores=True)
-        out, turns = np.empty((len(variants), kernel.SCORE_ROWS, len(poses))), poses.matrices.reshape(-1, 9)
+            self._runners[varied] = driver.Runner(plan, scores=True)
+        out, turns = np.empty((len(variants), driver.SCORE_ROWS, len(poses))), poses.matrices.reshape(-1, 9)
 
         def fill(chunk: slice) -> None:
             self._runners[varied].run(
@@ -135,12 +135,12 @@ class Scorer:
             devices["on"][lost] = False
         scores, doubtful = np.empty((4, len(poses))), np.arange(len(poses))
         if plan := make_plan(scenario):
-            bounds, status = np.empty((1, kernel.BOUND_ROWS, len(poses))), np.empty(len(poses), dtype=np.int8)
+            bounds, status = np.empty((1, driver.BOUND_ROWS, len(poses))), np.empty(len(poses), dtype=np.int8)
             turns = poses.matrices.reshape(-1, 9)
-            kernel.Runner(plan).run(poses.positions, turns, bounds, status=status, devices=devices)
-            kernel.Runner(plan, scores=True).run(poses.positions, turns, scores[None], devices=devices)
-            scores[:2], scores[2, status != kernel.OBSERVABLE] = bounds[0, :2] ** 2, np.inf
-            doubtful = np.flatnonzero(status == kernel.DOUBTFUL)
+            driver.Runner(plan).run(poses.positions, turns, bounds, status=status, devices=devices)
+            driver.Runner(plan, scores=True).run(poses.positions, turns, scores[None], devices=devices)
+            scores[:2], scores[2, status != driver.OBSERVABLE] = bounds[0, :2] ** 2, np.inf
+            doubtful = np.flatnonzero(status == driver.DOUBTFUL)
         size = careful_chunk(scenario)
         for start in range(0, len(doubtful), size):
             which = doubtful[start : start + size]

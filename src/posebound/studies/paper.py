@@ -12,7 +12,7 @@ from posebound.base.arrays import Floats
 from posebound.base.progress import Progress, part_of, silent
 from posebound.bounds.decoupled import decoupled
 from posebound.bounds.joint import Joint
-from posebound.bounds.system import System
+from posebound.engine.system import System
 from posebound.geometry.pose import Pose, Poses
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario

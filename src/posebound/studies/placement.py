@@ -12,8 +12,8 @@ from posebound.base import arrays
 from posebound.base.checks import whole
 from posebound.base.errors import PoseboundError
 from posebound.base.progress import Progress, part_of, silent
+from posebound.engine.compiled import records
 from posebound.geometry.trajectory import Trajectory
-from posebound.model import tables
 from posebound.model.notice import Notice
 from posebound.model.placement import Placement
 from posebound.model.requirement import Requirement
@@ -169,7 +169,7 @@ class _Planner:
     def judge(self, scenario: Scenario) -> _Layout:
         scorer, ranks, shares = Scorer(scenario, self.objective, self.losses, self.threads), [], []
         for poses in (self.poses.given, self.poses.finer):
-            scores = scorer.exact_scores(tables.devices_of(scenario), poses)
+            scores = scorer.exact_scores(records.devices_of(scenario), poses)
             with np.errstate(divide="ignore"):
                 values = self.objective.per_pose(scores).max(axis=0)
                 ranks.append(self.objective.rank(values))
@@ -182,7 +182,7 @@ class _Planner:
         if count > max(MAX_COUNT, len(getattr(self.scenario, key))):
             raise PoseboundError(f"is above the limit of {MAX_COUNT}", ("count",))
         scenario = with_count(self.scenario, key, count, self.rules.fixed)
-        names, devices = getattr(scenario, key).names, tables.devices_of(scenario)
+        names, devices = getattr(scenario, key).names, records.devices_of(scenario)
         peers = np.arange(count) + (len(scenario.anchors) if key == "tags" else 0)
         movable = peers[[name not in self.rules.fixed for name in names]]
         if not len(movable):

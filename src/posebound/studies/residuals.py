@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.base.arrays import Floats, Ints
-from posebound.estimators.problem import Problem
+from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
 from posebound.model.scenario import Scenario

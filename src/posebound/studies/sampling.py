@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.checks import above, share, whole
 from posebound.base.errors import PoseboundError
+from posebound.engine.problem import Problem
 from posebound.estimators.goodness import Goodness
-from posebound.estimators.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
 from posebound.geometry.trajectory import Trajectory

@@ -11,9 +11,10 @@ import numpy as np
 from posebound.base.arrays import Floats, in_space
 from posebound.base.checks import floats
 from posebound.base.errors import PoseboundError, shown, within
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem
 from posebound.estimators.estimate import run_method, true_models
 from posebound.estimators.fit import STATUSES
-from posebound.estimators.problem import Likelihood, Problem
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.geometry.pose import Poses, pose_axes
 from posebound.geometry.rotations import checked_matrices, embedded

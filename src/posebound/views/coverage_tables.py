@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from posebound.bounds.motions import coordinates
+from posebound.bounds.unobservable import coordinates
 from posebound.geometry.pose import Pose
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage, CoverageSummary

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from posebound.bounds.motions import coordinates
+from posebound.bounds.unobservable import coordinates
 from posebound.model.propagation import cones
 from posebound.model.requirement import Requirement
 from posebound.studies.placement import PlacementResult

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, swapped
-from posebound.estimators.baseline import Sample, blanked, fixes_pose
+from posebound.estimators.baselines.sample import Sample, blanked, fixes_pose
 from posebound.geometry.rotations import fit_poses
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.errors import PoseboundError
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem
 from posebound.estimators import fit
 from posebound.estimators.goodness import POOR, Goodness
 from posebound.estimators.multilateration import range_matrix
-from posebound.estimators.problem import Likelihood, Problem
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import embedded
 from posebound.sensors.types.registry import RANGE, SQUARED_RANGE

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from posebound.bounds.kernel_work import LANES, Context
+from posebound.engine.compiled.compiler import Kernel, inlined
+from posebound.engine.compiled.work import LANES, Context
 from posebound.geometry.rotations import cross, euler_rate_entries
-from posebound.model.compiler import Kernel, inlined
 from posebound.model.freedom import GIMBAL_LOCK
 
 # Up to this condition number the normal equations are good to 1e-9; other poses take the careful path.

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from posebound.model.sources import Sources
+from posebound.engine.compiled.sources import Sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

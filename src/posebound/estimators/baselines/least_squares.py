@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space, swapped
-from posebound.estimators.baseline import Sample, blanked, fixes_pose, solve_where, spans
+from posebound.estimators.baselines.sample import Sample, blanked, fixes_pose, solve_where, spans
 from posebound.estimators.multilateration import moments
 from posebound.geometry.pose import Poses, pose_axes
 from posebound.geometry.rotations import embedded, fit_poses

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from posebound.bounds.plan import ENTRY, SETTINGS, STEP
-from posebound.model.tables import DEVICE, GROUP
+from posebound.engine.compiled.plan import ENTRY, SETTINGS, STEP
+from posebound.engine.compiled.records import DEVICE, GROUP
 
 LANES = 64
 _SHAPES = {

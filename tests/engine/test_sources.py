@@ -4,7 +4,7 @@ from types import ModuleType
 
 import pytest
 
-from posebound.model.sources import Sources
+from posebound.engine.compiled.sources import Sources
 
 FORMULAS = (
     "LIMIT = 2.0\ndef inner(x): return x * LIMIT\ndef outer(x): return inner(x) + 1\ndef unused(): return 0"

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.bounds.nuisances import arrange
-from posebound.model import tables
+from posebound.engine.compiled import records
+from posebound.engine.links import coordinate_size
+from posebound.engine.nuisances import arrange
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.freedom import Freedom
-from posebound.model.linearisation import coordinate_size
 from posebound.model.propagation import obstacle_limits
 from posebound.model.scenario import Scenario
 
@@ -55,12 +55,12 @@ class Plan(NamedTuple):
 
 def make_plan(scenario: Scenario, varied: int | None = None) -> Plan | None:
     """The plan, or None for a scenario that needs NumPy. ``varied`` numbers an anchor, or past those a tag."""
-    rows, groups = scenario._rows, tables.group_table(scenario)
+    rows, groups = scenario._rows, records.group_table(scenario)
     sources = error_sources(scenario)
     correlated = [source for source in sources if source.covariance is not None]
     if (
-        (groups["kind"] == tables.OWN).any()
-        or (np.isnan(groups["intensity"]) & (groups["noise"] == tables.OWN)).any()
+        (groups["kind"] == records.OWN).any()
+        or (np.isnan(groups["intensity"]) & (groups["noise"] == records.OWN)).any()
         or sum(len(source.row) for source in correlated) > _MOST_GLOBAL
         or any(
             np.linalg.cond(source.covariance) > 1e5 for source in correlated if source.covariance is not None
@@ -114,7 +114,13 @@ def make_plan(scenario: Scenario, varied: int | None = None) -> Plan | None:
     settings = _settings(scenario)
     settings["split"], settings["varied"], settings["local_count"] = (~late).sum(), varied or 0, local_count
     return Plan(
-        settings, steps, entries, groups, tables.devices_of(scenario), obstacle_limits(scenario), global_prior
+        settings,
+        steps,
+        entries,
+        groups,
+        records.devices_of(scenario),
+        obstacle_limits(scenario),
+        global_prior,
     )
 
 

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.bounds.inversion import Inverse, invert
-from posebound.bounds.nuisances import arrange
-from posebound.bounds.whitening import Whitener
+from posebound.engine.inversion import Inverse, invert
+from posebound.engine.links import Linearisation, linearise, resolution
+from posebound.engine.nuisances import arrange
+from posebound.engine.whitening import Whitener
 from posebound.geometry.pose import Poses
 from posebound.model.error_sources import ErrorSource, error_sources
-from posebound.model.linearisation import Linearisation, linearise, resolution
 from posebound.model.scenario import Scenario
 from posebound.sensors.types.registry import BuiltInType
 

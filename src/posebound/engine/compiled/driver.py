@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Floats
-from posebound.bounds import kernel_algebra as algebra
-from posebound.bounds import kernel_links as links
-from posebound.bounds.kernel_nuisances import EXTRA_COLUMNS, add_nuisances, eliminate
-from posebound.bounds.kernel_work import FIRST_TOTAL, LANES, STAGE_ARGUMENTS, WORK, Context
-from posebound.bounds.plan import STEP, Plan
+from posebound.engine.compiled import algebra, links, records
+from posebound.engine.compiled.compiler import Kernel, call, inlined, kernel_input
+from posebound.engine.compiled.nuisances import EXTRA_COLUMNS, add_nuisances, eliminate
+from posebound.engine.compiled.plan import STEP, Plan
+from posebound.engine.compiled.work import FIRST_TOTAL, LANES, STAGE_ARGUMENTS, WORK, Context
+from posebound.engine.links import RESOLUTION
 from posebound.geometry.rotations import quaternion_entries
-from posebound.model import tables
-from posebound.model.compiler import Kernel, call, inlined, kernel_input
-from posebound.model.linearisation import RESOLUTION
 
 OBSERVABLE, UNOBSERVABLE, DOUBTFUL = 0, 1, 2
 # The rows of a result: bounds and deviations, or the raw scores that placement compares.
@@ -33,7 +31,7 @@ _SWAP = -1
 
 def _link_program(plan: Plan, index: int) -> list[Kernel | int]:
     group, steps = plan.groups[index], plan.steps[plan.steps["group"] == index]
-    aimed = group["kind"] in (tables.AZIMUTH, tables.ELEVATION)
+    aimed = group["kind"] in (records.AZIMUTH, records.ELEVATION)
     limited = plan.devices["cosine"] > -1
     hide: list[Kernel | int] = [
         *[links.drop_far] * bool(group["max_range"] < np.inf),
@@ -49,12 +47,12 @@ def _link_program(plan: Plan, index: int) -> list[Kernel | int]:
     weigh = [
         *([links.INTENSITIES[group["noise"]]] if np.isnan(group["intensity"]) else []),
         *hide,
-        *[_SWAP, links.set_sight, *hide, _SWAP] * bool(hide and group["kind"] == tables.TDOA),
+        *[_SWAP, links.set_sight, *hide, _SWAP] * bool(hide and group["kind"] == records.TDOA),
         *[links.add_link_variance] * bool(steps["link_variance"].any()),
         *[links.set_body_lever] * bool(group["on_body"]),
         *[add_nuisances] * bool((steps["last_entry"] > steps["first_entry"]).any()),
     ]
-    if group["kind"] == tables.RANGE and not weigh:
+    if group["kind"] == records.RANGE and not weigh:
         return [links.add_plain_range]
     return [links.set_sight, *gradient, *weigh, links.add_to_sum]
 
@@ -220,7 +218,7 @@ class Runner:
         devices = (plan.devices if devices is None else devices).copy()
         _drive(
             self._programs, plan.settings, self._steps, plan.entries, plan.groups, devices, plan.boxes,
-            kernel_input(devices[plan.settings["varied"]] if variants is None else variants, tables.DEVICE),
+            kernel_input(devices[plan.settings["varied"]] if variants is None else variants, records.DEVICE),
             space[:work_size].view(WORK), front, space[FIRST_TOTAL:], np.tile(space[FIRST_TOTAL:], (2, 1)),
             kernel_input(positions), kernel_input(turns), out,
             np.zeros(0, dtype=np.int8) if status is None else status,

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from posebound.bounds.kernel_work import LANES, Context
+from posebound.engine.compiled.compiler import Kernel
+from posebound.engine.compiled.work import LANES, Context
 from posebound.geometry.rotations import cross
-from posebound.model.compiler import Kernel
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
 
 EXTRA_COLUMNS = 8

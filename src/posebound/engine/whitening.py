@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
-from posebound.bounds.nuisances import Nuisances
-from posebound.model.linearisation import Linearisation
+from posebound.engine.links import Linearisation
+from posebound.engine.nuisances import Nuisances
 
 # A nuisance column that shrinks to this share of its length repeats the columns before it.
 _DEPENDENT = 1e-11

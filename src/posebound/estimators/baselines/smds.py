@@ -8,8 +8,8 @@ import numpy as np
 
 from posebound.base.arrays import Floats, in_space
 from posebound.base.errors import PoseboundError
-from posebound.estimators.baseline import Sample, blanked, solve_where
-from posebound.estimators.mds import aligned, embed_ranges
+from posebound.estimators.baselines.mds import aligned, embed_ranges
+from posebound.estimators.baselines.sample import Sample, blanked, solve_where
 from posebound.geometry.rotations import fit_poses
 from posebound.sensors.types import geometry
 from posebound.sensors.types.registry import AZIMUTH, ELEVATION, MeasurementType

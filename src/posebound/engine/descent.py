@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, swapped
-from posebound.estimators.problem import Likelihood, Problem, Terms
+from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem, Terms
 from posebound.geometry.pose import Poses
 
 ITERATIONS = 100

@@ -1,4 +1,4 @@
-"""A scenario as an estimation problem: its readings, their nuisance parameters, and the likelihood."""
+"""A scenario as an estimation problem: its readings and their nuisance parameters."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import PoseboundError
+from posebound.engine.compiled import records
+from posebound.engine.links import Linearisation, intensities, linearise
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
-from posebound.model import tables
 from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
 from posebound.model.freedom import Freedom
-from posebound.model.linearisation import Linearisation, intensities, linearise
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.definition import NoiseModel
 
@@ -62,8 +62,8 @@ class Problem:
         self.bias_apart = self.per_slot([not noise._constant_information for noise in self.noises]) & np.isin(
             np.arange(len(self.row)), self.entry_slot[self.entries["factor"] == BY_ONE]
         )
-        groups = tables.group_table(scenario)
-        built_in = min(groups["kind"].min(), groups["noise"].min()) > tables.OWN
+        groups = records.group_table(scenario)
+        built_in = min(groups["kind"].min(), groups["noise"].min()) > records.OWN
         self.compiled = compiled and built_in and not self.bias_apart.any()
 
     def _arrange_nuisances(self) -> None:
@@ -191,42 +191,6 @@ class Problem:
                 for noise, span in zip(self.noises, self.spans, strict=True)
             ]
         return np.asarray(np.nan_to_num(np.concatenate(parts, axis=1), posinf=0.0))
-
-
-class Likelihood:
-    """The readings' likelihood under ``noises``, one for each group; by default the scenario's."""
-
-    def __init__(self, problem: Problem, noises: Sequence[NoiseModel] = ()) -> None:
-        self.problem, self.noises = problem, noises or problem.noises
-        self._compiled = None
-        if problem.compiled:
-            from posebound.estimators.kernel import CompiledTerms
-
-            self._compiled = CompiledTerms(problem, self.noises)
-
-    def terms(self, poses: Poses, nuisances: Floats, values: Floats, expected: bool = False) -> Terms:
-        """With ``expected``, the curvature is the Fisher information and every slot is predicted."""
-        if self._compiled:
-            return self._compiled(poses, nuisances, values, expected)
-        problem = self.problem
-        here, predicted = problem.linearised(poses, nuisances)
-        values, centres = problem.unbiased(values, nuisances), problem.unbiased(predicted, nuisances)
-        cost, slope, curvature = problem.misfits(self.noises, values, centres)
-        if expected:
-            curvature = np.where(np.isnan(values), 0.0, problem.intensities(centres))
-        jacobian = problem.jacobian(here)
-        with np.errstate(all="ignore"):
-            matrix = swapped(jacobian) @ (curvature[..., None] * jacobian)
-            slopes = (slope[:, None] @ jacobian)[:, 0]
-            if problem.bias_apart.any():
-                # There a bias moves the reading, and leaves the width of its noise alone.
-                step = 1e-4 / np.sqrt(curvature + (curvature <= 0))
-                above, below = (
-                    problem.misfits(self.noises, values + side, centres)[0] for side in (step, -step)
-                )
-                by_bias = (below - above) / (2 * step)
-                slopes[:, 6:] += np.where(problem.bias_apart, by_bias - slope, 0.0) @ problem.incidence
-            return Terms(cost.sum(axis=1), slopes, matrix, predicted)
 
 
 def heard(problem: Problem, values: Floats) -> Bools:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
-from posebound.estimators.baseline import Sample, blanked, solve_where, spans
+from posebound.estimators.baselines.sample import Sample, blanked, solve_where, spans
 from posebound.estimators.multilateration import moments
 from posebound.geometry.rotations import nearest_rotations
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from posebound.bounds.kernel_work import LANES, Context
-from posebound.model import tables
-from posebound.model.compiler import Kernel, inlined
+from posebound.engine.compiled import records
+from posebound.engine.compiled.compiler import Kernel, inlined
+from posebound.engine.compiled.work import LANES, Context
 from posebound.model.propagation import in_cone, in_range, pace, passes_box
 from posebound.sensors.noise import likelihoods
 from posebound.sensors.types import geometry
@@ -166,13 +166,15 @@ def _reference_stage(formula: Callable[..., Any], second: Callable[..., Any]) ->
 
 # For each type: the gradient, and as the weight ``repeats · λ``, or 0 where there is no gradient.
 GRADIENTS = {
-    tables.RANGE: _gradient_stage(geometry.distance_gradient),
-    tables.SQUARED_RANGE: _gradient_stage(geometry.squared_distance_gradient),
-    tables.AZIMUTH: _gradient_stage(geometry.azimuth_gradient),
-    tables.ELEVATION: _gradient_stage(geometry.elevation_gradient),
-    tables.RSS: _gradient_stage(geometry.path_loss_gradient),
-    tables.ADOA: _reference_stage(geometry.angle_between_gradient, geometry.angle_between_reference_gradient),
-    tables.TDOA: _reference_stage(
+    records.RANGE: _gradient_stage(geometry.distance_gradient),
+    records.SQUARED_RANGE: _gradient_stage(geometry.squared_distance_gradient),
+    records.AZIMUTH: _gradient_stage(geometry.azimuth_gradient),
+    records.ELEVATION: _gradient_stage(geometry.elevation_gradient),
+    records.RSS: _gradient_stage(geometry.path_loss_gradient),
+    records.ADOA: _reference_stage(
+        geometry.angle_between_gradient, geometry.angle_between_reference_gradient
+    ),
+    records.TDOA: _reference_stage(
         geometry.distance_difference_gradient, geometry.distance_difference_reference_gradient
     ),
 }
@@ -180,7 +182,7 @@ GRADIENTS = {
 
 def _intensity_stage(formula: Callable[..., Any]) -> Kernel:
     def intensities(work: Any, at: Context) -> None:
-        gain, squared, sight = at.group.gain, at.group.kind == tables.SQUARED_RANGE, work.sight
+        gain, squared, sight = at.group.gain, at.group.kind == records.SQUARED_RANGE, work.sight
         parameters = _triple(at.group.parameters)
         for i in range(LANES):
             x, y, z = sight[0, i], sight[1, i], sight[2, i]
@@ -193,9 +195,9 @@ def _intensity_stage(formula: Callable[..., Any]) -> Kernel:
 
 # For noise that depends on the value, which is then a range or its square.
 INTENSITIES = {
-    tables.PATHLOSS: _intensity_stage(likelihoods.pathloss_information),
-    tables.GAMMA_READING: _intensity_stage(likelihoods.gamma_reading_information),
-    tables.NAKAGAMI_READING: _intensity_stage(likelihoods.nakagami_reading_information),
+    records.PATHLOSS: _intensity_stage(likelihoods.pathloss_information),
+    records.GAMMA_READING: _intensity_stage(likelihoods.gamma_reading_information),
+    records.NAKAGAMI_READING: _intensity_stage(likelihoods.nakagami_reading_information),
 }
 
 

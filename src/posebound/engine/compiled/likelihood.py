@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Floats
-from posebound.estimators.problem import SLOT, Problem, Terms
+from posebound.engine.compiled import records
+from posebound.engine.compiled.compiler import Kernel, inlined, kernel_input
+from posebound.engine.links import RESOLUTION, coordinate_size
+from posebound.engine.problem import SLOT, Problem, Terms
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import cross, wrap
-from posebound.model import tables
-from posebound.model.compiler import Kernel, inlined, kernel_input
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
-from posebound.model.linearisation import RESOLUTION, coordinate_size
 from posebound.sensors.noise import likelihoods
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.types import geometry
@@ -55,17 +55,17 @@ def _times(a: Any, factor: float) -> Triple:
 def _geometry(kind: int, seen: Triple, reference: Triple) -> Any:
     """The value, its gradient with the clearance, and the gradient for the reference anchor."""
     none, both = (0.0, 0.0, 0.0, 0.0), seen + reference
-    if kind == tables.RANGE:
+    if kind == records.RANGE:
         return geometry.distance(*seen), geometry.distance_gradient(*seen), none
-    if kind == tables.SQUARED_RANGE:
+    if kind == records.SQUARED_RANGE:
         return geometry.squared_distance(*seen), geometry.squared_distance_gradient(*seen), none
-    if kind == tables.AZIMUTH:
+    if kind == records.AZIMUTH:
         return geometry.azimuth(*seen), geometry.azimuth_gradient(*seen), none
-    if kind == tables.ELEVATION:
+    if kind == records.ELEVATION:
         return geometry.elevation(*seen), geometry.elevation_gradient(*seen), none
-    if kind == tables.RSS:
+    if kind == records.RSS:
         return geometry.path_loss(*seen), geometry.path_loss_gradient(*seen), none
-    if kind == tables.ADOA:
+    if kind == records.ADOA:
         second = geometry.angle_between_reference_gradient(*both)
         return geometry.angle_between(*both), geometry.angle_between_gradient(*both), second
     second = geometry.distance_difference_reference_gradient(*both)
@@ -74,21 +74,21 @@ def _geometry(kind: int, seen: Triple, reference: Triple) -> Any:
 
 @inlined
 def _misfit(noise: int, r: float, g: float, p: Any) -> Any:
-    if noise == tables.NORMAL:
+    if noise == records.NORMAL:
         return likelihoods.normal_misfit(r, g, p)
-    if noise == tables.VON_MISES:
+    if noise == records.VON_MISES:
         return likelihoods.von_mises_misfit(r, g, p)
-    if noise == tables.STUDENT:
+    if noise == records.STUDENT:
         return likelihoods.student_misfit(r, g, p)
-    if noise == tables.LAPLACE:
+    if noise == records.LAPLACE:
         return likelihoods.laplace_misfit(r, g, p)
-    if noise == tables.MIXTURE:
+    if noise == records.MIXTURE:
         return likelihoods.mixture_misfit(r, g, p)
-    if noise == tables.POSITIVE_ERROR:
+    if noise == records.POSITIVE_ERROR:
         return likelihoods.positive_error_misfit(r, g, p)
-    if noise == tables.PATHLOSS:
+    if noise == records.PATHLOSS:
         return likelihoods.pathloss_misfit(r, g, p)
-    if noise == tables.GAMMA_READING:
+    if noise == records.GAMMA_READING:
         return likelihoods.gamma_reading_misfit(r, g, p)
     return likelihoods.nakagami_reading_misfit(r, g, p)
 
@@ -181,7 +181,7 @@ class CompiledTerms:
         slots["first_entry"], slots["last_entry"] = (
             np.searchsorted(problem.entry_slot, np.arange(len(row)), side) for side in ("left", "right")
         )
-        groups, devices = tables.group_table(scenario, noises), tables.devices_of(scenario)
+        groups, devices = records.group_table(scenario, noises), records.devices_of(scenario)
         self._tables = slots, problem.entries, groups, devices, coordinate_size(scenario)
 
     def __call__(self, poses: Poses, nuisances: Floats, values: Floats, expected: bool) -> Terms:

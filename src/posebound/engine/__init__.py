@@ -1,0 +1,1 @@
+"""The core under bounds and estimators: links, nuisances, likelihood, inversion and descent."""
