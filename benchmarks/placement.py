@@ -11,9 +11,9 @@ from scipy.spatial.distance import pdist
 
 import posebound as pb
 from posebound.engine.compiled.records import devices_of
-from posebound.studies.layout_scorer import Scorer
-from posebound.studies.objectives import Objective
-from posebound.studies.pose_sets import PoseSets
+from posebound.studies.placement.objectives import Objective
+from posebound.studies.placement.pose_sets import PoseSets
+from posebound.studies.placement.scorer import Scorer
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import candidate_case, exhaustive_best, rms_position

@@ -9,7 +9,7 @@ import posebound as pb
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
-from posebound.studies.sampling import with_noise_scaled
+from posebound.studies.simulation.sampling import with_noise_scaled
 
 ANGLES = [pb.Measurement(kind, pb.VonMises(sigma=0.005)) for kind in ("azimuth", "elevation")]
 

@@ -6,7 +6,8 @@ import pytest
 from support import ROOT, cube, example, random_scenario, ranges
 
 import posebound as pb
-from posebound.studies import sampling, simulation, trials
+from posebound.studies.simulation import sampling, trials
+from posebound.studies.simulation import simulate as simulation
 
 SWEEP = {"trials": 600, "noise_scale": [0.5, 1], "observed": [1, 0.8], "seed": 3}
 

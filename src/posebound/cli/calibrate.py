@@ -40,7 +40,7 @@ def calibrate(
     """What are my sensors' errors? Fits them from a log and the truth."""
     from posebound.io.scenario_file import read_scenario
     from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
-    from posebound.studies.calibration import calibrate as run
+    from posebound.studies.calibration.calibrate import calibrate as run
     from posebound.views import calibration_views, terminal, words
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")

@@ -55,7 +55,7 @@ def place(
     from posebound.io.poses import read_trajectory
     from posebound.io.scenario_file import read_scenario
     from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
-    from posebound.studies.placement import place as run
+    from posebound.studies.placement.place import place as run
     from posebound.views import placement_tables, terminal
 
     limits = options.requirement(require_position, require_orientation)

@@ -64,7 +64,7 @@ def simulate(
     from posebound.io.poses import TUM_SUFFIXES
     from posebound.io.scenario_file import read_scenario
     from posebound.io.table_writer import write_table
-    from posebound.studies.simulation import simulate as run
+    from posebound.studies.simulation.simulate import simulate as run
     from posebound.views import simulation_views, terminal, words
 
     source = read_scenario(scenario)
@@ -125,7 +125,7 @@ def _write_log(
     from posebound.base.checks import above
     from posebound.io.logs import write_log
     from posebound.io.poses import write_trajectory
-    from posebound.studies.sampling import synthetic_log, with_noise_scaled
+    from posebound.studies.simulation.sampling import synthetic_log, with_noise_scaled
 
     readings, poses = synthetic_log(
         with_noise_scaled(scenario, above(scale, "--noise-scale")), epochs, observed=observed, seed=seed

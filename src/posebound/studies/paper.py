@@ -17,9 +17,9 @@ from posebound.geometry.pose import Pose, Poses
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.registry import Gamma, Normal, VonMises
-from posebound.studies import trials as chunks
-from posebound.studies.sampling import erasures
-from posebound.studies.simulation import SimulationRow, simulate
+from posebound.studies.simulation import trials as chunks
+from posebound.studies.simulation.sampling import erasures
+from posebound.studies.simulation.simulate import SimulationRow, simulate
 
 # What the paper leaves open.
 SIGMAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)

@@ -9,8 +9,8 @@ import numpy as np
 from posebound.base.units import BASE_UNIT, Quantity
 from posebound.io.text import FilePath
 from posebound.model.scenario import Scenario
-from posebound.studies.calibration import Calibration
-from posebound.studies.systematic import ANCHORS, TAGS
+from posebound.studies.calibration.calibrate import Calibration
+from posebound.studies.calibration.systematic import ANCHORS, TAGS
 from posebound.views import words
 from posebound.views.tables import Table
 

@@ -7,7 +7,7 @@ import numpy as np
 from posebound.bounds.unobservable import coordinates
 from posebound.model.propagation import cones
 from posebound.model.requirement import Requirement
-from posebound.studies.placement import PlacementResult
+from posebound.studies.placement.place import PlacementResult
 from posebound.views import coverage_tables, words
 from posebound.views.tables import Table
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from posebound.io.text import FilePath
 from posebound.studies.scores import Score
-from posebound.studies.simulation import Simulation, SimulationRow
+from posebound.studies.simulation.simulate import Simulation, SimulationRow
 from posebound.views import words
 from posebound.views.tables import Table
 

@@ -20,8 +20,8 @@ from posebound.geometry.pose import Poses, pose_axes
 from posebound.geometry.rotations import checked_matrices, embedded
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
-from posebound.studies import sampling
 from posebound.studies.scores import block_sums, nees_sums
+from posebound.studies.simulation import sampling
 
 # Part of what a seed means, and of the checkpoint format.
 CHUNK_TRIALS = 250

@@ -22,9 +22,16 @@ from posebound.bounds.notices import scenario_notices
 from posebound.estimators.estimate import METHODS
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.studies.checkpoint import Checkpoint, Sums
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
-from posebound.studies.trials import OUTCOMES, Campaign, Chunk, OwnEstimator, chunk_sizes, run_chunk
+from posebound.studies.simulation.checkpoint import Checkpoint, Sums
+from posebound.studies.simulation.trials import (
+    OUTCOMES,
+    Campaign,
+    Chunk,
+    OwnEstimator,
+    chunk_sizes,
+    run_chunk,
+)
 
 MAX_TRIALS = 100_000_000
 Estimators = str | OwnEstimator | Iterable[str | OwnEstimator] | Mapping[str, str | OwnEstimator]

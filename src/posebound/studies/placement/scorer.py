@@ -16,7 +16,7 @@ from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
-from posebound.studies.objectives import Objective
+from posebound.studies.placement.objectives import Objective
 
 # An unobservable pose counts as if its bound were this many times one link's error, which leaves a slope.
 _WEAK_PRIOR = 3e3

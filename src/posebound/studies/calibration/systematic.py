@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
-from posebound.studies.residuals import GROSS, Residuals, median, robust_sigma
+from posebound.studies.calibration.residuals import GROSS, Residuals, median, robust_sigma
 
 FOLDS = 5
 OFFSETS, SCALE, TAGS, ANCHORS, TIME = (

@@ -20,13 +20,13 @@ from posebound.model.log import Log
 from posebound.model.measurement import Bias, Measurement
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
-from posebound.studies import systematic as terms
-from posebound.studies.faults import find_faults, tag_faults
-from posebound.studies.noise_fit import NoiseFit, fit_repeated
-from posebound.studies.residuals import Residuals, robust_sigma
-from posebound.studies.systematic import Coefficients, LinearModel
+from posebound.studies.calibration import systematic as terms
+from posebound.studies.calibration.faults import find_faults, tag_faults
+from posebound.studies.calibration.noise_fit import NoiseFit, fit_repeated
+from posebound.studies.calibration.residuals import Residuals, robust_sigma
+from posebound.studies.calibration.systematic import Coefficients, LinearModel
+from posebound.studies.calibration.unknown_biases import UnknownBiases
 from posebound.studies.truth import Truth
-from posebound.studies.unknown_biases import UnknownBiases
 
 _LEAST_EPOCHS = 20
 # Epochs times readings times coefficients; a longer log is thinned evenly.

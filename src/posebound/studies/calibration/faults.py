@@ -13,8 +13,8 @@ from posebound.geometry.rotations import wrap
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.sensors.types.registry import RANGE
-from posebound.studies.residuals import Residuals, median, robust_sigma
-from posebound.studies.unknown_biases import UnknownBiases
+from posebound.studies.calibration.residuals import Residuals, median, robust_sigma
+from posebound.studies.calibration.unknown_biases import UnknownBiases
 
 # What a reading in each unit is, over the same in metres.
 _UNITS = {"mm": 1e3, "cm": 100.0, "dm": 10.0, "in": 1 / 0.0254, "ft": 1 / 0.3048, "km": 1e-3}

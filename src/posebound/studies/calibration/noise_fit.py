@@ -14,8 +14,8 @@ from posebound.model.measurement import Bias
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.heavy_tails import StudentT
 from posebound.sensors.noise.registry import Normal
-from posebound.studies.residuals import GROSS, robust_sigma
-from posebound.studies.systematic import FOLDS, is_proven, stretches
+from posebound.studies.calibration.residuals import GROSS, robust_sigma
+from posebound.studies.calibration.systematic import FOLDS, is_proven, stretches
 
 NORMAL, HEAVY_TAILED, PER_LINK, CORRELATED = (
     "normal",

@@ -19,12 +19,12 @@ from posebound.model.placement import Placement
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.coverage import Coverage
-from posebound.studies.device_count import needed, ties_links, with_count
-from posebound.studies.layout_scorer import Scorer, with_devices
-from posebound.studies.layout_search import LayoutSearch, least_moved
-from posebound.studies.mounts import Mounts
-from posebound.studies.objectives import Objective
-from posebound.studies.pose_sets import PoseSets
+from posebound.studies.placement.device_count import needed, ties_links, with_count
+from posebound.studies.placement.mounts import Mounts
+from posebound.studies.placement.objectives import Objective
+from posebound.studies.placement.pose_sets import PoseSets
+from posebound.studies.placement.scorer import Scorer, with_devices
+from posebound.studies.placement.search import LayoutSearch, least_moved
 
 MAX_COUNT = 200
 # The poses that the last and the first stages of a search use: on the kernel, and on NumPy.

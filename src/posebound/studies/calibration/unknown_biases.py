@@ -6,7 +6,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats
 from posebound.model.scenario import Scenario
-from posebound.studies.residuals import GROSS, median, robust_sigma
+from posebound.studies.calibration.residuals import GROSS, median, robust_sigma
 
 _PASSES = 4
 

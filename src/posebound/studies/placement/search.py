@@ -13,9 +13,9 @@ from posebound.base.progress import Progress
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import from_rotation_vectors
 from posebound.model.scenario import Scenario
-from posebound.studies.device_count import ties_links
-from posebound.studies.layout_scorer import Scorer
-from posebound.studies.mounts import Mounts
+from posebound.studies.placement.device_count import ties_links
+from posebound.studies.placement.mounts import Mounts
+from posebound.studies.placement.scorer import Scorer
 
 # Of the mounts' size, and in radians.
 _DIFFERENCE = 1e-5

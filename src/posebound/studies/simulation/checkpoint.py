@@ -17,7 +17,7 @@ import numpy as np
 
 from posebound.base.errors import PoseboundError, file_errors
 from posebound.sensors.types.registry import BuiltInType
-from posebound.studies.trials import Campaign, Chunk
+from posebound.studies.simulation.trials import Campaign, Chunk
 
 _FORMAT, _VERSION = "posebound-checkpoint", 1
 _SCENARIO_KEYS = ("anchors", "tags", "measurements", "pose", "known", "prior_sigma", "obstacles", "region")

@@ -1,0 +1,1 @@
+"""A scenario's error model, from a log."""

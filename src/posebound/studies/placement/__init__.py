@@ -1,0 +1,1 @@
+"""Where anchors and tags should go."""

@@ -1,0 +1,1 @@
+"""Monte Carlo: synthetic readings, trials and their scores."""
