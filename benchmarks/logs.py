@@ -10,9 +10,9 @@ from common import CUBE, EXAMPLES, SIGMA, report, true_ranges
 from scipy.spatial.transform import Rotation
 
 import posebound as pb
-from posebound.io.logs import write_log
-from posebound.io.poses import read_trajectory
-from posebound.io.table_writer import write_table
+from posebound.io.logs.files import write_log
+from posebound.io.poses.files import read_trajectory
+from posebound.io.tables.writer import write_table
 from posebound.model.log import Log
 
 SCENARIO = EXAMPLES / "cube.yaml"

@@ -7,8 +7,8 @@ import pytest
 
 from posebound.base.errors import PoseboundError
 from posebound.geometry.rotations import as_rpy
-from posebound.io.layouts import read_layout
-from posebound.io.table_options import TableOptions
+from posebound.io.layouts.reader import read_layout
+from posebound.io.tables.options import TableOptions
 
 SHARED = Path(__file__).parents[3] / "shared" / "layouts"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/layouts is absent")

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from posebound.base.errors import PoseboundError
-from posebound.io import log_epochs, table_source
-from posebound.io.logs import read_log, write_log
-from posebound.io.table_options import TableOptions
+from posebound.io.logs import epochs as log_epochs
+from posebound.io.logs.files import read_log, write_log
+from posebound.io.tables import source as table_source
+from posebound.io.tables.options import TableOptions
 from posebound.model.log import Log
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario

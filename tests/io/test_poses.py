@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from posebound.base.errors import PoseboundError
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.poses import read_trajectory, write_trajectory
-from posebound.io.table_options import TableOptions
+from posebound.io.poses.files import read_trajectory, write_trajectory
+from posebound.io.tables.options import TableOptions
 
 TRUTH = Path(__file__).parents[3] / "shared" / "data" / "trolley" / "truth.csv"
 TURN = Rotation.from_euler("xyz", [10, 20, 30], degrees=True)

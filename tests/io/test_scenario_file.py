@@ -7,7 +7,7 @@ from ruamel.yaml import YAML
 from support import REFERENCE, ROOT
 
 import posebound as pb
-from posebound.io.scenario_schema import json_schema
+from posebound.io.scenarios.schema import json_schema
 
 GOOD = """\
 anchors:

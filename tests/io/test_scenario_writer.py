@@ -5,8 +5,8 @@ import pytest
 from support import ROOT
 
 import posebound as pb
-from posebound.io.scenario_file import read_scenario
-from posebound.io.scenario_writer import write_scenario
+from posebound.io.scenarios.reader import read_scenario
+from posebound.io.scenarios.writer import write_scenario
 
 TEXT = """\
 # head

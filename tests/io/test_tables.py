@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from posebound.base.errors import PoseboundError
-from posebound.io import table_source
-from posebound.io.layouts import read_layout
-from posebound.io.poses import read_trajectory
-from posebound.io.table_options import TableOptions
-from posebound.io.table_writer import write_table
+from posebound.io.layouts.reader import read_layout
+from posebound.io.poses.files import read_trajectory
+from posebound.io.tables import source as table_source
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.writer import write_table
 
 CLEAN = "time,x,y,status\n0.5,1234.5,-2,Tür\n1.5,3,4.25,ok\n"
 NOON = datetime.datetime(2024, 2, 1, 12, tzinfo=datetime.UTC).timestamp()

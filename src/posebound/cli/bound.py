@@ -23,7 +23,7 @@ def bound(
     """
     from posebound.bounds.information import bound as compute
     from posebound.io.results import bound_fields
-    from posebound.io.scenario_file import read_scenario
+    from posebound.io.scenarios.reader import read_scenario
 
     limits = options.requirement(require_position, require_orientation)
     source = read_scenario(scenario)

@@ -9,7 +9,7 @@ import typer
 
 from posebound.cli import options, recordings
 from posebound.cli.tables import reads_tables
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 
 
 @reads_tables
@@ -38,8 +38,8 @@ def calibrate(
     truth_table: TableOptions,
 ) -> None:
     """What are my sensors' errors? Fits them from a log and the truth."""
-    from posebound.io.scenario_file import read_scenario
-    from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
+    from posebound.io.scenarios.reader import read_scenario
+    from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.calibration.calibrate import calibrate as run
     from posebound.views import calibration_views, terminal, words
 

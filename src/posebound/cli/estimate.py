@@ -10,7 +10,7 @@ import typer
 
 from posebound.cli import options, recordings
 from posebound.cli.tables import reads_tables
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from posebound.estimators.fit import Fit
@@ -36,9 +36,9 @@ def estimate(
 ) -> None:
     """Where was the body? Turns a log into poses, each with its bound and status."""
     from posebound.estimators.estimate import estimate as run
-    from posebound.io.fits import write_fit
-    from posebound.io.poses import TUM_SUFFIXES
-    from posebound.io.scenario_file import read_scenario
+    from posebound.io.poses.files import TUM_SUFFIXES
+    from posebound.io.poses.fits import write_fit
+    from posebound.io.scenarios.reader import read_scenario
     from posebound.views import fit_tables, terminal
 
     source = read_scenario(scenario)

@@ -9,7 +9,7 @@ import typer
 
 from posebound.cli import options, recordings
 from posebound.cli.tables import reads_tables
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 
 
 @reads_tables
@@ -30,8 +30,8 @@ def evaluate(
     truth_table: TableOptions,
 ) -> None:
     """How far is my estimator from the bound, and why?"""
-    from posebound.io.poses import read_trajectory
-    from posebound.io.scenario_file import read_scenario
+    from posebound.io.poses.files import read_trajectory
+    from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.evaluation import evaluate as run
     from posebound.views import evaluation_views, terminal
 

@@ -49,6 +49,6 @@ def init(
 
 def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
-    from posebound.io.scenario_schema import json_schema
+    from posebound.io.scenarios.schema import json_schema
 
     print(json.dumps(json_schema(), indent=1))

@@ -10,7 +10,7 @@ import typer
 from posebound.base.errors import PoseboundError
 from posebound.cli import options
 from posebound.cli.tables import reads_tables
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 
 
 @reads_tables
@@ -39,9 +39,9 @@ def map_(
     Exits with 1 if a --require limit is missed.
     """
     from posebound.io.maps import DATA_SUFFIXES, write_coverage
-    from posebound.io.poses import read_trajectory
+    from posebound.io.poses.files import read_trajectory
     from posebound.io.results import plain
-    from posebound.io.scenario_file import read_scenario
+    from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.coverage import coverage
     from posebound.views import coverage_tables, terminal, words
 

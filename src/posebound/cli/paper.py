@@ -20,7 +20,7 @@ def paper(
     threads: options.Threads = None,
 ) -> None:
     """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
-    from posebound.io.table_writer import write_table
+    from posebound.io.tables.writer import write_table
     from posebound.studies.paper import Point, paper_points
     from posebound.views import terminal
     from posebound.views.paper_figures import FIGURES, save_paper_figure

@@ -9,7 +9,7 @@ import typer
 
 from posebound.cli import options
 from posebound.cli.tables import reads_tables
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 from posebound.model.placement import OBJECTIVES
 
 
@@ -52,9 +52,9 @@ def place(
 
     Ctrl-C keeps the best layout so far. Exits with 1 if a --require limit is missed; the best layout is written anyway.
     """
-    from posebound.io.poses import read_trajectory
-    from posebound.io.scenario_file import read_scenario
-    from posebound.io.scenario_writer import SCENARIO_SUFFIXES, write_scenario
+    from posebound.io.poses.files import read_trajectory
+    from posebound.io.scenarios.reader import read_scenario
+    from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.placement.place import place as run
     from posebound.views import placement_tables, terminal
 

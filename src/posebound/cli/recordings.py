@@ -15,7 +15,7 @@ from posebound.base.units import parse_scalar
 from posebound.cli import options
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 
@@ -51,7 +51,7 @@ Part = Annotated[
 def read_readings(
     path: Path, scenario: Scenario, window: str | None, part: str | None, table: TableOptions
 ) -> Log:
-    from posebound.io.logs import read_log
+    from posebound.io.logs.files import read_log
 
     return stretch(
         read_log(path, scenario, window=options.positive(window, "--window", "time"), options=table), part
@@ -65,7 +65,7 @@ def truth_file(truth: str) -> Path | None:
 
 
 def read_truth(truth: str, scenario: Scenario, table: TableOptions) -> Trajectory | Pose:
-    from posebound.io.poses import read_trajectory
+    from posebound.io.poses.files import read_trajectory
 
     size, parts = scenario.dimension, options.split([truth])
     if path := truth_file(truth):

@@ -27,7 +27,7 @@ def report(
     """
     from posebound.bounds.information import bound
     from posebound.io.results import bound_fields
-    from posebound.io.scenario_file import read_scenario
+    from posebound.io.scenarios.reader import read_scenario
     from posebound.io.text import write_text
     from posebound.studies import coverage
     from posebound.views import terminal

@@ -61,9 +61,9 @@ def simulate(
     threads: options.Threads = None,
 ) -> None:
     """How near do estimators come to the bound? Also writes synthetic logs."""
-    from posebound.io.poses import TUM_SUFFIXES
-    from posebound.io.scenario_file import read_scenario
-    from posebound.io.table_writer import write_table
+    from posebound.io.poses.files import TUM_SUFFIXES
+    from posebound.io.scenarios.reader import read_scenario
+    from posebound.io.tables.writer import write_table
     from posebound.studies.simulation.simulate import simulate as run
     from posebound.views import simulation_views, terminal, words
 
@@ -123,8 +123,8 @@ def _write_log(
     scenario: Scenario, log: Path, truth: Path, epochs: int, scale: float, observed: float, seed: int
 ) -> None:
     from posebound.base.checks import above
-    from posebound.io.logs import write_log
-    from posebound.io.poses import write_trajectory
+    from posebound.io.logs.files import write_log
+    from posebound.io.poses.files import write_trajectory
     from posebound.studies.simulation.sampling import synthetic_log, with_noise_scaled
 
     readings, poses = synthetic_log(

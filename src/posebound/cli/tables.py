@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 
 _OPTIONS = {
     "columns": ("LIST", "The columns of a file without a header, such as time,links."),

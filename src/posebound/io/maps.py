@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from posebound.io.table_writer import write_table
+from posebound.io.tables.writer import write_table
 from posebound.io.text import FilePath, written_whole
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage

@@ -10,7 +10,7 @@ import numpy as np
 from posebound.base.arrays import Bools
 from posebound.estimators.fit import Fit
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.poses import TUM_SUFFIXES, write_trajectory
+from posebound.io.poses.files import TUM_SUFFIXES, write_trajectory
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 

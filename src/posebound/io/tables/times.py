@@ -9,9 +9,9 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.base.checks import LARGEST
 from posebound.base.errors import PoseboundError
-from posebound.io.headers import Column, plain
-from posebound.io.table import Batch, Table
-from posebound.io.table_dates import DateReader, is_date
+from posebound.io.tables.dates import DateReader, is_date
+from posebound.io.tables.headers import Column, plain
+from posebound.io.tables.reader import Batch, Table
 
 # Unix seconds from 2000 to 2100: narrow enough that only one unit can fit.
 _UNIX_RANGE = (946_684_800, 4_102_444_800)

@@ -16,10 +16,10 @@ from posebound.base.errors import PoseboundError, choice, within
 from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
 from posebound.geometry.space import Box, Region
-from posebound.io import scenario_schema as schema
-from posebound.io.scenario_groups import build_group
-from posebound.io.scenario_validation import as_written, validated
-from posebound.io.scenario_values import DEGREE, field, numbers, one_or_each, orientation_forms
+from posebound.io.scenarios import schema
+from posebound.io.scenarios.groups import build_group
+from posebound.io.scenarios.validation import as_written, validated
+from posebound.io.scenarios.values import DEGREE, field, numbers, one_or_each, orientation_forms
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
 from posebound.model.layout import Layout, named_points
@@ -151,8 +151,8 @@ def _layout(
 
 
 def _layout_file(file: schema.LayoutFileSpec, path: Path, prefix: str) -> Layout:
-    from posebound.io.layouts import read_layout
-    from posebound.io.table_options import TableOptions
+    from posebound.io.layouts.reader import read_layout
+    from posebound.io.tables.options import TableOptions
 
     if "\0" in file.path or not path.is_file():
         raise PoseboundError(f"there is no file {path}; the path is relative to the scenario")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from posebound.base.errors import PoseboundError, file_errors, listed, shown, unknown
-from posebound.io.table_options import TableOptions
+from posebound.io.tables.options import TableOptions
 from posebound.io.text import FilePath, is_western, marked_encoding
 
 BLOCK_BYTES = 2**21

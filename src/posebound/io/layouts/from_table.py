@@ -12,13 +12,13 @@ import numpy as np
 from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import shown
-from posebound.io.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain
-from posebound.io.layout_choice import chosen_key
-from posebound.io.table import Table, open_table
-from posebound.io.table_options import TableOptions
-from posebound.io.table_orientations import OrientationColumns
-from posebound.io.table_shape import is_number
-from posebound.io.table_writer import FORMULA_STARTS
+from posebound.io.layouts.choice import chosen_key
+from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.orientations import OrientationColumns
+from posebound.io.tables.reader import Table, open_table
+from posebound.io.tables.shape import is_number
+from posebound.io.tables.writer import FORMULA_STARTS
 from posebound.io.text import FilePath
 from posebound.model.layout import Layout
 

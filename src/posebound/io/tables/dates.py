@@ -10,7 +10,7 @@ import polars as pl
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import shown
-from posebound.io.table_source import Source
+from posebound.io.tables.source import Source
 
 DAY = 86_400
 

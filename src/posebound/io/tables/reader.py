@@ -14,12 +14,12 @@ import polars as pl
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown
 from posebound.base.units import Quantity, unit_size
-from posebound.io import table_shape
-from posebound.io.headers import Column, Roles, plain, split_unit
-from posebound.io.table_numbers import NumberReader
-from posebound.io.table_options import TableOptions
-from posebound.io.table_shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
-from posebound.io.table_source import Source, text_blocks
+from posebound.io.tables import shape as table_shape
+from posebound.io.tables.headers import Column, Roles, plain, split_unit
+from posebound.io.tables.numbers import NumberReader
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
+from posebound.io.tables.source import Source, text_blocks
 from posebound.io.text import FilePath
 
 # Beyond both of these, unreadable rows mean that the table is misunderstood, not damaged.

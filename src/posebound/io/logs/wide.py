@@ -10,14 +10,14 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import listed, shown, unknown
-from posebound.io.headers import TIME_ROLES, Column, Roles, split_unit
-from posebound.io.log_epochs import MAX_CELLS, MAX_LONE_SHARE, gather
-from posebound.io.log_links import LinkIndex
-from posebound.io.log_values import EMPTY_NOTE, Growing, ValueCleaner
-from posebound.io.table import Table
-from posebound.io.table_dates import is_date
-from posebound.io.table_shape import is_number
-from posebound.io.table_times import Clock
+from posebound.io.logs.epochs import MAX_CELLS, MAX_LONE_SHARE, gather
+from posebound.io.logs.links import LinkIndex
+from posebound.io.logs.values import EMPTY_NOTE, Growing, ValueCleaner
+from posebound.io.tables.dates import is_date
+from posebound.io.tables.headers import TIME_ROLES, Column, Roles, split_unit
+from posebound.io.tables.reader import Table
+from posebound.io.tables.shape import is_number
+from posebound.io.tables.times import Clock
 from posebound.model.log import Log
 
 ROLES = Roles(TIME_ROLES)

@@ -9,10 +9,10 @@ import numpy as np
 
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError
-from posebound.io.headers import split_unit
-from posebound.io.log_links import LinkIndex
-from posebound.io.table_options import TableOptions
-from posebound.io.table_writer import as_text, write_frames
+from posebound.io.logs.links import LinkIndex
+from posebound.io.tables.headers import split_unit
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.writer import as_text, write_frames
 from posebound.io.text import FilePath
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario, require_scenario
@@ -32,8 +32,9 @@ def read_log(
     ``notes`` count what was skipped, missing or assumed.
     """
     # These load Polars, which a command that reads no table should not wait for.
-    from posebound.io import log_long, log_wide
-    from posebound.io.table import open_table
+    from posebound.io.logs import long as log_long
+    from posebound.io.logs import wide as log_wide
+    from posebound.io.tables.reader import open_table
 
     require_scenario(scenario)
     window = None if window is None else above(window, "window")

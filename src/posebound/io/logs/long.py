@@ -10,12 +10,12 @@ import polars as pl
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import listed, shown, unknown
-from posebound.io.headers import TIME_ROLES, Column, Roles
-from posebound.io.log_epochs import gather
-from posebound.io.log_links import LinkIndex
-from posebound.io.log_values import Growing, ValueCleaner
-from posebound.io.table import Batch, Table
-from posebound.io.table_times import Clock
+from posebound.io.logs.epochs import gather
+from posebound.io.logs.links import LinkIndex
+from posebound.io.logs.values import Growing, ValueCleaner
+from posebound.io.tables.headers import TIME_ROLES, Column, Roles
+from posebound.io.tables.reader import Batch, Table
+from posebound.io.tables.times import Clock
 from posebound.model.log import Log
 
 ROLES = Roles(

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from posebound.base.errors import PoseboundError, shown, within
 from posebound.base.units import unit_size
-from posebound.io.layout_trees import tree_layout
-from posebound.io.table_options import TableOptions
+from posebound.io.layouts.from_tree import tree_layout
+from posebound.io.tables.options import TableOptions
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, parse_tree
 from posebound.model.layout import Layout
@@ -46,7 +46,7 @@ def read_layout(
     try:
         text = _tree_text(path, options)
         if text is None:
-            from posebound.io.layout_tables import table_layout
+            from posebound.io.layouts.from_table import table_layout
 
             return table_layout(path, key, options, prefix)
         for name in ("columns", "sheet"):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from posebound.base.units import find_unit
-from posebound.io.headers import TIME_ROLES, Roles, split_unit
-from posebound.io.table_source import Source
+from posebound.io.tables.headers import TIME_ROLES, Roles, split_unit
+from posebound.io.tables.source import Source
 
 HEAD_LINES = 400
 SPACE = " "

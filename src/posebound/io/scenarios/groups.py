@@ -9,8 +9,8 @@ from typing import Any
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, choice, listed, within
 from posebound.base.units import SPEED_OF_LIGHT, Quantity, parse_scalar
-from posebound.io.scenario_schema import MeasurementSpec, NoiseSpec
-from posebound.io.scenario_values import field
+from posebound.io.scenarios.schema import MeasurementSpec, NoiseSpec
+from posebound.io.scenarios.values import field
 from posebound.model.measurement import Bias, Measurement, check_fit
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.registry import NOISE_NAMES

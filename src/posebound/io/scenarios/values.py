@@ -7,7 +7,7 @@ from typing import Any
 
 from posebound.base.errors import within
 from posebound.base.units import Quantity, parse_scalar
-from posebound.io.scenario_schema import OrientationSpec, Section
+from posebound.io.scenarios.schema import OrientationSpec, Section
 
 DEGREE = math.pi / 180
 

@@ -11,8 +11,8 @@ from posebound.base.arrays import Bools, in_space
 from posebound.base.errors import PoseboundError, shown
 from posebound.geometry.rotations import as_rpy
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.table_options import TableOptions
-from posebound.io.table_writer import Cells, write_table
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.writer import Cells, write_table
 from posebound.io.text import FilePath, written_whole
 
 TUM_SUFFIXES = (".tum", ".txt")
@@ -21,7 +21,7 @@ TUM_SUFFIXES = (".tum", ".txt")
 def read_trajectory(path: FilePath, dimension: int, *, options: TableOptions | None = None) -> Trajectory:
     """The poses in a CSV, .xlsx or TUM file, in order of time, for a scenario of 2 or 3 dimensions."""
     # This loads Polars, which a command that reads no table should not wait for.
-    from posebound.io.pose_tables import table_trajectory
+    from posebound.io.poses.from_table import table_trajectory
 
     if dimension not in (2, 3):
         raise PoseboundError(f"expected 2 or 3, got {shown(dimension)}", ("dimension",))
@@ -46,7 +46,7 @@ def write_trajectory(
 
 
 def _columns(trajectory: Trajectory, present: Bools, extra: Mapping[str, Cells]) -> dict[str, Cells]:
-    from posebound.io.pose_tables import covariance_names
+    from posebound.io.poses.from_table import covariance_names
 
     dimension, rotations = trajectory.positions.shape[1], trajectory.rotations
     pose = dict(zip("xyz", trajectory.positions.T, strict=False))

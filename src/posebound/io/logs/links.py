@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from posebound.io.headers import plain
+from posebound.io.tables.headers import plain
 from posebound.model.scenario import Scenario
 from posebound.sensors.types.registry import TYPE_NAMES
 

@@ -9,8 +9,8 @@ import numpy as np
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import listed, shown
 from posebound.geometry.rotations import ROUNDING, from_quaternions, from_rpy
-from posebound.io.headers import MAX_BARE_ANGLE, Column, plain
-from posebound.io.table import Table
+from posebound.io.tables.headers import MAX_BARE_ANGLE, Column, plain
+from posebound.io.tables.reader import Table
 
 _MAX_TURN_RATE = 4 * np.pi
 _ANGLES = ("roll", "pitch", "yaw")

@@ -12,12 +12,12 @@ from posebound.base.checks import LARGEST
 from posebound.base.errors import listed, shown
 from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
-from posebound.io.table import Table, open_table
-from posebound.io.table_options import TableOptions
-from posebound.io.table_orientations import OrientationColumns
-from posebound.io.table_shape import SPACE
-from posebound.io.table_times import Clock
+from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
+from posebound.io.tables.options import TableOptions
+from posebound.io.tables.orientations import OrientationColumns
+from posebound.io.tables.reader import Table, open_table
+from posebound.io.tables.shape import SPACE
+from posebound.io.tables.times import Clock
 from posebound.io.text import FilePath
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}

@@ -10,9 +10,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.checks import LARGEST
-from posebound.io.headers import MAX_BARE_ANGLE
-from posebound.io.log_links import LinkIndex
-from posebound.io.table import Table
+from posebound.io.logs.links import LinkIndex
+from posebound.io.tables.headers import MAX_BARE_ANGLE
+from posebound.io.tables.reader import Table
 
 # A few wild angles are outliers; more than this share is another unit.
 _MAX_WILD_SHARE = 0.02

@@ -16,8 +16,8 @@ from posebound.base.checks import mixed_dimensions, point
 from posebound.base.errors import KeyPath, PoseboundError, shown, within
 from posebound.base.units import Quantity, parse_scalar, unit_size
 from posebound.geometry.rotations import ORIENTATION_KEYS, from_rpy, orientation
-from posebound.io.headers import MAX_BARE_ANGLE, plain, split_unit
-from posebound.io.layout_choice import chosen_key
+from posebound.io.layouts.choice import chosen_key
+from posebound.io.tables.headers import MAX_BARE_ANGLE, plain, split_unit
 from posebound.io.text import FilePath
 from posebound.io.yaml_tree import line_of
 from posebound.model.layout import Layout

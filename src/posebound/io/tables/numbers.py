@@ -8,8 +8,8 @@ import polars as pl
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import shown
 from posebound.base.units import find_unit
-from posebound.io.table_shape import SHEET_ERROR, Shape
-from posebound.io.table_source import Source
+from posebound.io.tables.shape import SHEET_ERROR, Shape
+from posebound.io.tables.source import Source
 
 _MISSING = rf"(?i)^(n/?a|n\.a\.|<na>|-?nan(\(ind\))?|null|none|nil|[-–—?]+|)$|{SHEET_ERROR}"
 _SPACED_THOUSANDS = r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from posebound.base.errors import KeyPath, PoseboundError, shown, unknown
-from posebound.io.scenario_schema import FORMAT_VERSION, ScenarioSpec
+from posebound.io.scenarios.schema import FORMAT_VERSION, ScenarioSpec
 
 _EXPECTED = {
     "string_type": "one value",

@@ -8,9 +8,9 @@ import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import listed
-from posebound.io.log_links import LinkIndex
-from posebound.io.log_values import Growing
-from posebound.io.table_source import Source
+from posebound.io.logs.links import LinkIndex
+from posebound.io.logs.values import Growing
+from posebound.io.tables.source import Source
 
 CHUNK = 2**18
 MAX_CELLS = 2**27

@@ -21,7 +21,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import ORIENTATION_KEYS, as_rpy
-from posebound.io.scenario_file import ScenarioFile, parse_scenario
+from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
 from posebound.model.measurement import Measurement

@@ -1,0 +1,1 @@
+"""Anchors and tags from the files that people keep them in."""

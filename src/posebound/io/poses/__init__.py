@@ -1,0 +1,1 @@
+"""Trajectories, and an estimator's poses."""
