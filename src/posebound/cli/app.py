@@ -46,7 +46,7 @@ def _overview(
 
 
 def _tell(message: str) -> None:
-    from posebound.views.terminal import say
+    from posebound.views.terminal.printing import say
 
     say(message, stderr=True)
 

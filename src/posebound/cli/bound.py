@@ -32,13 +32,15 @@ def bound(
         result = compute(source.scenario)
     met = bool(limits.met(result.position_bound_m, result.orientation_bound_rad))
     if plot:
-        from posebound.views.bound_figure import save_bound_figure
+        from posebound.views.figures.bound_figure import save_bound_figure
 
         save_bound_figure(result, plot)
     if as_json:
         options.print_json(bound_fields(result) | {"requirement_met": met if limits else None})
     else:
-        from posebound.views import bound_tables, terminal, words
+        from posebound.views import words
+        from posebound.views.terminal import bound_tables
+        from posebound.views.terminal import printing as terminal
 
         most = None if everything else 3
         terminal.say(f"{scenario}: {words.outline(source.scenario)}")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options, recordings
-from posebound.cli.tables import reads_tables
+from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
 
@@ -41,7 +41,8 @@ def calibrate(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.calibration.calibrate import calibrate as run
-    from posebound.views import calibration_views, terminal, words
+    from posebound.views import calibration_views, words
+    from posebound.views.terminal import printing as terminal
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(

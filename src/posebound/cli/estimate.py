@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from posebound.cli import options, recordings
-from posebound.cli.tables import reads_tables
+from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def estimate(
     from posebound.io.poses.files import TUM_SUFFIXES
     from posebound.io.poses.fits import write_fit
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.views import fit_tables, terminal
+    from posebound.views.terminal import fit_tables
+    from posebound.views.terminal import printing as terminal
 
     source = read_scenario(scenario)
     options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, log])

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options, recordings
-from posebound.cli.tables import reads_tables
+from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
 
@@ -33,7 +33,8 @@ def evaluate(
     from posebound.io.poses.files import read_trajectory
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.evaluation import evaluate as run
-    from posebound.views import evaluation_views, terminal
+    from posebound.views import evaluation_views
+    from posebound.views.terminal import printing as terminal
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(

@@ -27,8 +27,8 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    from posebound.views import terminal
-    from posebound.views.tables import Table
+    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal.text_table import Table
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in examples().items()}
     if show:

@@ -9,7 +9,7 @@ import typer
 
 from posebound.base.errors import PoseboundError
 from posebound.cli import options
-from posebound.cli.tables import reads_tables
+from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
 
@@ -43,7 +43,9 @@ def map_(
     from posebound.io.results import plain
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.coverage import coverage
-    from posebound.views import coverage_tables, terminal, words
+    from posebound.views import words
+    from posebound.views.terminal import coverage_tables
+    from posebound.views.terminal import printing as terminal
 
     limits = options.requirement(require_position, require_orientation)
     wanted = options.required_share(require_share, limits)
@@ -67,7 +69,7 @@ def map_(
         if file.suffix.lower() in DATA_SUFFIXES:
             write_coverage(file, result, limits)
         else:
-            from posebound.views.map_figure import save_map
+            from posebound.views.figures.map_figure import save_map
 
             save_map(result, limits, file)
     if as_json:

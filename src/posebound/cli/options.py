@@ -99,7 +99,8 @@ def changed_region(region: Region | None, step: str | None, headings: list[str] 
 
 
 def verdict(limits: Requirement, met: bool, wanted_share: float = 1.0) -> None:
-    from posebound.views import terminal, words
+    from posebound.views import words
+    from posebound.views.terminal import printing as terminal
 
     if limits:
         terminal.say()
@@ -116,7 +117,7 @@ def path_notes(path: Trajectory | None) -> dict[str, int]:
 
 
 def say_written(*paths: Path | None) -> None:
-    from posebound.views import terminal
+    from posebound.views.terminal import printing as terminal
 
     if any(paths):
         terminal.say()

@@ -22,8 +22,8 @@ def paper(
     """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
     from posebound.io.tables.writer import write_table
     from posebound.studies.paper import Point, paper_points
-    from posebound.views import terminal
-    from posebound.views.paper_figures import FIGURES, save_paper_figure
+    from posebound.views.figures.paper_figures import FIGURES, save_paper_figure
+    from posebound.views.terminal import printing as terminal
 
     kind = choice("format", kind, [suffix[1:] for suffix in options.FIGURE_SUFFIXES], ("--format",))
     with file_errors(output, "create"):

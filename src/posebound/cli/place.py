@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options
-from posebound.cli.tables import reads_tables
+from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 from posebound.model.placement import OBJECTIVES
 
@@ -56,7 +56,8 @@ def place(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.placement.place import place as run
-    from posebound.views import placement_tables, terminal
+    from posebound.views.terminal import placement_tables
+    from posebound.views.terminal import printing as terminal
 
     limits = options.requirement(require_position, require_orientation)
     wanted, source = options.required_share(require_share, limits), read_scenario(scenario)
@@ -90,7 +91,7 @@ def place(
         f"The {key} were placed by posebound, for the objective '{result.objective}'.",
     )
     if plot:
-        from posebound.views.map_figure import save_comparison
+        from posebound.views.figures.map_figure import save_comparison
 
         save_comparison(result.before, result.after, limits, plot)
     layout = getattr(result.scenario, key)

@@ -30,8 +30,8 @@ def report(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.text import write_text
     from posebound.studies import coverage
-    from posebound.views import terminal
-    from posebound.views.report import MOST_POSES, layout_listing, report_page
+    from posebound.views.report.page import MOST_POSES, layout_listing, report_page
+    from posebound.views.terminal import printing as terminal
 
     limits = options.requirement(require_position, require_orientation)
     wanted = options.required_share(require_share, limits)

@@ -65,7 +65,8 @@ def simulate(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.tables.writer import write_table
     from posebound.studies.simulation.simulate import simulate as run
-    from posebound.views import simulation_views, terminal, words
+    from posebound.views import simulation_views, words
+    from posebound.views.terminal import printing as terminal
 
     source = read_scenario(scenario)
     scales, shares = (

@@ -12,7 +12,7 @@ from posebound.model.scenario import Scenario
 from posebound.studies.calibration.calibrate import Calibration
 from posebound.studies.calibration.systematic import ANCHORS, TAGS
 from posebound.views import words
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 
 def _unit(quantity: Quantity, typical: float) -> tuple[float, str]:
@@ -62,7 +62,7 @@ def calibration_tables(result: Calibration, original: Scenario) -> list[Table]:
 
 
 def save_residual_figure(result: Calibration, path: FilePath) -> None:
-    from posebound.views import figures
+    from posebound.views.figures import drawing as figures
 
     scenario, rows = result.scenario, result.scenario._rows
     times = result.times - result.times[0]

@@ -10,7 +10,7 @@ from posebound.io.text import FilePath
 from posebound.studies.evaluation import Evaluation
 from posebound.views import words
 from posebound.views.simulation_views import score_cells
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 
 def evaluation_table(result: Evaluation) -> Table:
@@ -32,7 +32,7 @@ def evaluation_table(result: Evaluation) -> Table:
 
 
 def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
-    from posebound.views import figures
+    from posebound.views.figures import drawing as figures
 
     times, window = result.times - result.times[0], np.ones(max(1, len(result.times) // 50))
     blocks = (

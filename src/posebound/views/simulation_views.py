@@ -13,7 +13,7 @@ from posebound.io.text import FilePath
 from posebound.studies.scores import Score
 from posebound.studies.simulation.simulate import Simulation, SimulationRow
 from posebound.views import words
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 
 def score_cells(score: Score, write: Callable[[float], str]) -> tuple[str, str, str, str]:
@@ -73,7 +73,7 @@ def simulation_columns(result: Simulation) -> dict[str, list[Any]]:
 
 
 def save_simulation_figure(result: Simulation, path: FilePath) -> None:
-    from posebound.views import figures
+    from posebound.views.figures import drawing as figures
 
     scales, shares = ({getattr(row, key) for row in result.rows} for key in ("noise_scale", "observed"))
     over_noise = len(scales) > 1 or len(shares) == 1

@@ -18,8 +18,10 @@ from posebound.io.text import FilePath
 from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage
-from posebound.views import coverage_tables, figures, words
-from posebound.views.layers import Layer, colour_limits, layers, plane_of, slices
+from posebound.views import words
+from posebound.views.figures import drawing as figures
+from posebound.views.figures.layers import Layer, colour_limits, layers, plane_of, slices
+from posebound.views.terminal import coverage_tables
 
 _MOST_SLICES = 4
 _UNBOUNDED, _CONTOUR = "#e8a3c8", "#d7191c"

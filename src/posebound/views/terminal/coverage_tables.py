@@ -7,7 +7,7 @@ from posebound.geometry.pose import Pose
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.views import words
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 _RULES = {"worst": "the worst", "rms": "the RMS", "best": "the best"}
 

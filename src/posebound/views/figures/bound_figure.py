@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from posebound.base.arrays import Floats
 from posebound.bounds.result import Bound
 from posebound.io.text import FilePath
-from posebound.views import figures, words
+from posebound.views import words
+from posebound.views.figures import drawing as figures
 
 # The radius, in deviations, that holds 95 % of a normal error in two dimensions.
 _RADIUS = float(np.sqrt(-2 * np.log(0.05)))

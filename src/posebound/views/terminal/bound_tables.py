@@ -10,7 +10,7 @@ from posebound.base.errors import listed
 from posebound.bounds.contributions import Contribution
 from posebound.bounds.result import Bound
 from posebound.views import words
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 _REASONS = {
     "max_range": "beyond max_range",

@@ -11,7 +11,7 @@ from posebound.estimators.fit import STATUSES, Fit
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.views import words
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 
 _GROSS_MISFIT, _MANY_OUTLIERS = 10.0, 0.1
 _MEANINGS = {

@@ -8,8 +8,9 @@ from posebound.bounds.unobservable import coordinates
 from posebound.model.propagation import cones
 from posebound.model.requirement import Requirement
 from posebound.studies.placement.place import PlacementResult
-from posebound.views import coverage_tables, words
-from posebound.views.tables import Table
+from posebound.views import words
+from posebound.views.terminal import coverage_tables
+from posebound.views.terminal.text_table import Table
 
 
 def placement_tables(

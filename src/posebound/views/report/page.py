@@ -17,8 +17,10 @@ from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.version import __version__
-from posebound.views import bound_tables, coverage_tables, figures, words
-from posebound.views.layers import colour_limits, layers, plane_of, slices
+from posebound.views import words
+from posebound.views.figures import drawing as figures
+from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
+from posebound.views.terminal import bound_tables, coverage_tables
 
 # More than this many poses would make the page slow to open.
 MOST_POSES = 300_000
@@ -43,7 +45,7 @@ def report_page(
     codes = {notice.code for notice in bound.warnings}
     warnings = [*bound.warnings, *(notice for notice in coverage.warnings if notice.code not in codes)]
     environment = Environment(
-        loader=PackageLoader("posebound.views"), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("posebound.views.report"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["safe_text"] = words.safe
     return environment.get_template("report.html").render(

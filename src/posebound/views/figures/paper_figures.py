@@ -8,7 +8,7 @@ from typing import Any
 from posebound.io.text import FilePath
 from posebound.studies import paper
 from posebound.studies.paper import Point
-from posebound.views import figures
+from posebound.views.figures import drawing as figures
 
 FIGURES = ("translation", "rotation", "mixed_translation", "mixed_rotation")
 _ESTIMATORS = {

@@ -11,7 +11,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from posebound.base.progress import Progress, silent
-from posebound.views.tables import Table
+from posebound.views.terminal.text_table import Table
 from posebound.views.words import safe
 
 if TYPE_CHECKING:
