@@ -39,18 +39,17 @@ def bound(
         options.print_json(bound_fields(result) | {"requirement_met": met if limits else None})
     else:
         from posebound.views import words
-        from posebound.views.terminal import bound_tables
-        from posebound.views.terminal import printing as terminal
+        from posebound.views.terminal import bound_tables, printing
 
         most = None if everything else 3
-        terminal.say(f"{scenario}: {words.outline(source.scenario)}")
-        terminal.show(bound_tables.headline(result))
-        terminal.show(bound_tables.free_motions(result))
-        terminal.warn(result.warnings)
-        terminal.show(bound_tables.budget(result))
-        terminal.show(bound_tables.lost_links(result, most))
-        terminal.show(bound_tables.contributions(result, most))
-        terminal.show(bound_tables.decoupled(result))
+        printing.say(f"{scenario}: {words.outline(source.scenario)}")
+        printing.show(bound_tables.headline(result))
+        printing.show(bound_tables.free_motions(result))
+        printing.warn(result.warnings)
+        printing.show(bound_tables.budget(result))
+        printing.show(bound_tables.lost_links(result, most))
+        printing.show(bound_tables.contributions(result, most))
+        printing.show(bound_tables.decoupled(result))
         options.verdict(limits, met)
         options.say_written(plot)
     if not met:

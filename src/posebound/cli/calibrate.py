@@ -41,8 +41,8 @@ def calibrate(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.calibration.calibrate import calibrate as run
-    from posebound.views import calibration_views, words
-    from posebound.views.terminal import printing as terminal
+    from posebound.views import words
+    from posebound.views.terminal import calibration_tables, printing
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(
@@ -50,7 +50,7 @@ def calibrate(
         [*source.inputs, log, recordings.truth_file(truth)],
     )
     readings = recordings.read_readings(log, source.scenario, window, part, table)
-    with source.located(), terminal.progress_bar("Fitting") as progress:
+    with source.located(), printing.progress_bar("Fitting") as progress:
         poses = recordings.read_truth(truth, source.scenario, truth_table)
         result = run(
             source.scenario,
@@ -69,15 +69,17 @@ def calibrate(
         f"Calibrated by posebound on {words.safe(log.name)}: {', '.join([*result.fitted, 'noise'])}.",
     )
     if plot:
-        calibration_views.save_residual_figure(result, plot)
+        from posebound.views.figures.calibration_figure import save_residual_figure
+
+        save_residual_figure(result, plot)
     notes, truth_notes = {**readings.notes, **result.notes}, getattr(poses, "notes", {})
     if as_json:
         fields = {key: getattr(result, key) for key in ("fitted", "gains", "groups", "warnings")}
         options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
         return
-    terminal.show_notes(f"In {log}", notes)
-    terminal.show_notes(f"In {truth}", truth_notes)
-    for each in calibration_views.calibration_tables(result, source.scenario):
-        terminal.show(each)
-    terminal.warn(result.warnings)
+    printing.show_notes(f"In {log}", notes)
+    printing.show_notes(f"In {truth}", truth_notes)
+    for each in calibration_tables.calibration_tables(result, source.scenario):
+        printing.show(each)
+    printing.warn(result.warnings)
     options.say_written(output, plot)

@@ -39,13 +39,12 @@ def estimate(
     from posebound.io.poses.files import TUM_SUFFIXES
     from posebound.io.poses.fits import write_fit
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.views.terminal import fit_tables
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import fit_tables, printing
 
     source = read_scenario(scenario)
     options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, log])
     readings = recordings.read_readings(log, source.scenario, window, part, table)
-    with source.located(), terminal.progress_bar("Epochs") as progress:
+    with source.located(), printing.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
     notes = dict(readings.notes) | write_fit(output, source.scenario, readings, fit)
     warnings = list(fit_tables.fit_warnings(fit, source.scenario))
@@ -65,12 +64,12 @@ def estimate(
             }
         )
         return
-    terminal.show_notes(f"In {log}", notes)
-    terminal.show(
+    printing.show_notes(f"In {log}", notes)
+    printing.show(
         fit_tables.statuses(fit, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad"))
     )
-    terminal.show(fit_tables.outliers(fit, source.scenario))
-    terminal.warn(warnings)
+    printing.show(fit_tables.outliers(fit, source.scenario))
+    printing.warn(warnings)
     options.say_written(output)
 
 

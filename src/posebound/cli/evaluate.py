@@ -33,8 +33,7 @@ def evaluate(
     from posebound.io.poses.files import read_trajectory
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.evaluation import evaluate as run
-    from posebound.views import evaluation_views
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import evaluation_tables, printing
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(
@@ -47,16 +46,18 @@ def evaluate(
             source.scenario, estimates, reference, time_offset=lag, fine_only=fine_only, threads=threads
         )
     if plot:
-        evaluation_views.save_evaluation_figure(result, plot)
+        from posebound.views.figures.evaluation_figure import save_evaluation_figure
+
+        save_evaluation_figure(result, plot)
     notes, truth_notes = {**estimates.notes, **result.notes}, getattr(reference, "notes", {})
     if as_json:
         fields = {key: getattr(result, key) for key in ("position", "orientation", "nees", "hints")}
         options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
         return
-    terminal.show_notes(f"In {poses}", notes)
-    terminal.show_notes(f"In {truth}", truth_notes)
-    terminal.show(evaluation_views.evaluation_table(result))
+    printing.show_notes(f"In {poses}", notes)
+    printing.show_notes(f"In {truth}", truth_notes)
+    printing.show(evaluation_tables.evaluation_table(result))
     for hint in result.hints:
-        terminal.say()
-        terminal.say(hint.message)
+        printing.say()
+        printing.say(hint.message)
     options.say_written(plot)

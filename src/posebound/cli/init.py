@@ -27,13 +27,13 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import printing
     from posebound.views.terminal.text_table import Table
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in examples().items()}
     if show:
         rows = [(key, text.splitlines()[0].lstrip("# ")) for key, text in texts.items()]
-        terminal.show(Table("Examples, for 'posebound init NAME'", ("",), rows))
+        printing.show(Table("Examples, for 'posebound init NAME'", ("",), rows))
         return
     target = output or Path(name if name.lower().endswith((".yaml", ".yml", ".json")) else f"{name}.yaml")
     if target.suffix.lower() == ".json":
@@ -42,9 +42,9 @@ def init(
     stem = Path(name).stem.lower()
     chosen = choice("example", example or (stem if stem in texts else DEFAULT_EXAMPLE), texts, ("--example",))
     write_text(target, texts[chosen])
-    terminal.say(f"Wrote {target} from the example '{chosen}'. Next: posebound bound {target}")
+    printing.say(f"Wrote {target} from the example '{chosen}'. Next: posebound bound {target}")
     if not example and (near := difflib.get_close_matches(stem, texts, 1, 0.8)) and near != [chosen]:
-        terminal.say(f"For the example '{near[0]}', run: posebound init {near[0]}")
+        printing.say(f"For the example '{near[0]}', run: posebound init {near[0]}")
 
 
 def schema() -> None:

@@ -44,8 +44,7 @@ def map_(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.coverage import coverage
     from posebound.views import words
-    from posebound.views.terminal import coverage_tables
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import coverage_tables, printing
 
     limits = options.requirement(require_position, require_orientation)
     wanted = options.required_share(require_share, limits)
@@ -60,7 +59,7 @@ def map_(
     options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
     path = read_trajectory(trajectory, source.scenario.dimension, options=table) if trajectory else None
     notes = options.path_notes(path)
-    with source.located(), terminal.progress_bar("Bounds") as progress:
+    with source.located(), printing.progress_bar("Bounds") as progress:
         over = path or options.changed_region(source.scenario.region, step, yaw_deg)
         result = coverage(source.scenario, over, headings=headings, threads=threads, progress=progress)
     summary = result.summary(limits)
@@ -78,11 +77,11 @@ def map_(
             | {"requirement_met": met if limits else None, "warnings": result.warnings, "notes": notes}
         )
     else:
-        terminal.say(f"{scenario}: {words.outline(source.scenario)}")
-        terminal.show_notes(f"In {trajectory}", notes)
-        terminal.show(coverage_tables.spreads(result, summary))
-        terminal.show(coverage_tables.shares(summary, limits))
-        terminal.warn(result.warnings)
+        printing.say(f"{scenario}: {words.outline(source.scenario)}")
+        printing.show_notes(f"In {trajectory}", notes)
+        printing.show(coverage_tables.spreads(result, summary))
+        printing.show(coverage_tables.shares(summary, limits))
+        printing.warn(result.warnings)
         options.verdict(limits, met, wanted)
         options.say_written(*files, plot)
     if not met:

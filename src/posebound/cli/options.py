@@ -100,11 +100,11 @@ def changed_region(region: Region | None, step: str | None, headings: list[str] 
 
 def verdict(limits: Requirement, met: bool, wanted_share: float = 1.0) -> None:
     from posebound.views import words
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import printing
 
     if limits:
-        terminal.say()
-        terminal.say(words.verdict(limits, met, wanted_share), "bold")
+        printing.say()
+        printing.say(words.verdict(limits, met, wanted_share), "bold")
 
 
 def path_notes(path: Trajectory | None) -> dict[str, int]:
@@ -117,11 +117,11 @@ def path_notes(path: Trajectory | None) -> dict[str, int]:
 
 
 def say_written(*paths: Path | None) -> None:
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import printing
 
     if any(paths):
-        terminal.say()
-        terminal.say(f"Wrote {listed(str(path) for path in paths if path)}.")
+        printing.say()
+        printing.say(f"Wrote {listed(str(path) for path in paths if path)}.")
 
 
 def split(texts: Iterable[str] | None) -> list[str]:

@@ -23,7 +23,7 @@ def paper(
     from posebound.io.tables.writer import write_table
     from posebound.studies.paper import Point, paper_points
     from posebound.views.figures.paper_figures import FIGURES, save_paper_figure
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import printing
 
     kind = choice("format", kind, [suffix[1:] for suffix in options.FIGURE_SUFFIXES], ("--format",))
     with file_errors(output, "create"):
@@ -31,7 +31,7 @@ def paper(
     options.check_outputs(
         [(output / f"{name}.{suffix}", ()) for name in FIGURES for suffix in (kind, "csv")], []
     )
-    with terminal.progress_bar("Trials") as progress:
+    with printing.progress_bar("Trials") as progress:
         points = paper_points(trials, seed, threads, progress)
     for name in FIGURES:
         own = [point for point in points if point.figure == name]
@@ -43,7 +43,7 @@ def paper(
     if as_json:
         options.print_json({"trials": trials, "seed": seed, "points": points})
     else:
-        terminal.say(f"Wrote {', '.join(FIGURES)} to {output}, each as .{kind} and .csv.")
-        terminal.say(
+        printing.say(f"Wrote {', '.join(FIGURES)} to {output}, each as .{kind} and .csv.")
+        printing.say(
             "The baselines are reconstructions of the standard methods, so these are not the authors' curves."
         )

@@ -56,8 +56,7 @@ def place(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.placement.place import place as run
-    from posebound.views.terminal import placement_tables
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import placement_tables, printing
 
     limits = options.requirement(require_position, require_orientation)
     wanted, source = options.required_share(require_share, limits), read_scenario(scenario)
@@ -67,7 +66,7 @@ def place(
     site = source.scenario.replace(region=options.changed_region(source.scenario.region, step, yaw_deg))
     rules = site.placement.replace(objective=objective) if site.placement and objective else None
     path = read_trajectory(trajectory, site.dimension, options=table) if trajectory else None
-    with source.located(), terminal.progress_bar("Layouts") as progress:
+    with source.located(), printing.progress_bar("Layouts") as progress:
         result = run(
             site,
             rules,
@@ -116,15 +115,15 @@ def place(
             | {"notes": options.path_notes(path)}
         )
     else:
-        terminal.show_notes(f"In {trajectory}", options.path_notes(path))
+        printing.show_notes(f"In {trajectory}", options.path_notes(path))
         for each in placement_tables.placement_tables(
             result, key, limits, wanted if require_share or fewest else None, survive_loss
         ):
-            terminal.show(each)
-        terminal.warn(result.warnings)
+            printing.show(each)
+        printing.warn(result.warnings)
         options.verdict(limits, bool(result.requirement_met), wanted)
         if result.requirement_met is False or result.interrupted:
-            terminal.say(f"{'Interrupted. ' * result.interrupted}This is the best layout that was found.")
+            printing.say(f"{'Interrupted. ' * result.interrupted}This is the best layout that was found.")
         options.say_written(output, plot)
     if result.interrupted or result.requirement_met is False:
         raise typer.Exit(options.INTERRUPTED if result.interrupted else options.MISSED)

@@ -31,7 +31,7 @@ def report(
     from posebound.io.text import write_text
     from posebound.studies import coverage
     from posebound.views.report.page import MOST_POSES, layout_listing, report_page
-    from posebound.views.terminal import printing as terminal
+    from posebound.views.terminal import printing
 
     limits = options.requirement(require_position, require_orientation)
     wanted = options.required_share(require_share, limits)
@@ -44,7 +44,7 @@ def report(
         )
     region = options.changed_region(site.region or coverage.region_about_anchors(site), step, yaw_deg)
     assert region is not None
-    with source.located(), terminal.progress_bar("Bounds") as progress:
+    with source.located(), printing.progress_bar("Bounds") as progress:
         judged = drawn = coverage.coverage(site, region, threads=threads, progress=progress)
         if coverage.pose_count(region) > MOST_POSES:
             drawn = coverage.coverage(site, coverage.coarsened(region, MOST_POSES), threads=threads)
@@ -65,7 +65,7 @@ def report(
             {"bound": bound_fields(result), "map": summary, "requirement_met": met if limits else None}
         )
     else:
-        terminal.say(f"Wrote {output}; open it in a browser.")
+        printing.say(f"Wrote {output}; open it in a browser.")
         options.verdict(limits, met, wanted)
     if not met:
         raise typer.Exit(options.MISSED)

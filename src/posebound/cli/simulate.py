@@ -65,8 +65,8 @@ def simulate(
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.tables.writer import write_table
     from posebound.studies.simulation.simulate import simulate as run
-    from posebound.views import simulation_views, words
-    from posebound.views.terminal import printing as terminal
+    from posebound.views import words
+    from posebound.views.terminal import printing, simulation_tables
 
     source = read_scenario(scenario)
     scales, shares = (
@@ -96,27 +96,29 @@ def simulate(
         if as_json:
             options.print_json({"epochs": epochs, "log": str(log), "truth": str(truth)})
         else:
-            terminal.say(f"Wrote {words.count(epochs, 'epoch')} to {log}, and their poses to {truth}.")
+            printing.say(f"Wrote {words.count(epochs, 'epoch')} to {log}, and their poses to {truth}.")
         return
     chosen = {name: _own(name) if ":" in name else name for name in options.split(estimators) or ["ml"]}
-    with source.located(), terminal.progress_bar("Trials") as progress:
+    with source.located(), printing.progress_bar("Trials") as progress:
         result = run(
             source.scenario, chosen, trials=trials, noise_scale=scales, observed=shares, random_poses=random_poses,
             seed=seed, threads=threads, scheduler=scheduler, checkpoint=checkpoint or automatic, progress=progress,
         )  # fmt: skip
     if output:
-        write_table(output, simulation_views.simulation_columns(result))
+        write_table(output, simulation_tables.simulation_columns(result))
     if plot:
-        simulation_views.save_simulation_figure(result, plot)
+        from posebound.views.figures.simulation_figure import save_simulation_figure
+
+        save_simulation_figure(result, plot)
     if automatic:
         automatic.unlink(missing_ok=True)
     if as_json:
         options.print_json(result)
         return
-    terminal.say(f"{scenario}: {words.outline(source.scenario)}")
-    for table in simulation_views.simulation_tables(result):
-        terminal.show(table)
-    terminal.warn(result.warnings)
+    printing.say(f"{scenario}: {words.outline(source.scenario)}")
+    for table in simulation_tables.simulation_tables(result):
+        printing.show(table)
+    printing.warn(result.warnings)
     options.say_written(output, plot)
 
 

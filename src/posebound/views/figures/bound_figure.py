@@ -10,7 +10,7 @@ from posebound.base.arrays import Floats
 from posebound.bounds.result import Bound
 from posebound.io.text import FilePath
 from posebound.views import words
-from posebound.views.figures import drawing as figures
+from posebound.views.figures import drawing
 
 # The radius, in deviations, that holds 95 % of a normal error in two dimensions.
 _RADIUS = float(np.sqrt(-2 * np.log(0.05)))
@@ -19,12 +19,12 @@ _MOST_LINES = 2_000
 
 def save_bound_figure(bound: Bound, path: FilePath) -> None:
     views = [(0, 1)] if bound.pose.dimension == 2 else [(0, 1), (0, 2)]
-    with figures.figure_file(path, 9.5, 0.8 + 4 * len(views)) as figure:
+    with drawing.figure_file(path, 9.5, 0.8 + 4 * len(views)) as figure:
         panels = figure.subplots(len(views), 2, squeeze=False)
         for (site, body), view in zip(panels, views, strict=True):
             side = "from above" if view == (0, 1) else "from the side"
             _draw_links(site, bound, view)
-            figures.draw_site(site, bound.scenario, view)
+            drawing.draw_site(site, bound.scenario, view)
             _draw_body(body, bound, view)
             site.set_title(f"Layout {side}")
             body.set_title(f"Body {side}, with 95 % ellipses")
@@ -35,7 +35,7 @@ def save_bound_figure(bound: Bound, path: FilePath) -> None:
             f"Position bound: {words.length(bound.position_bound_m)}     "
             f"Orientation bound: {words.angle(bound.orientation_bound_rad)}"
         )
-        figures.shared_legend(figure, 7)
+        drawing.shared_legend(figure, 7)
 
 
 def _draw_links(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
@@ -44,13 +44,13 @@ def _draw_links(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
     lines = np.stack([scenario.anchors.positions[:, view][rows.anchor], tags[rows.tag]], axis=1)
     used = bound._system.weight[0] > 0
     for which, colour, style, label in (
-        (used, figures.SKY, "-", "link"),
-        (~used, figures.RED, ":", "lost link"),
+        (used, drawing.SKY, "-", "link"),
+        (~used, drawing.RED, ":", "lost link"),
     ):
         if which.any():
             shown = list(lines[which][:_MOST_LINES])
             axes.add_collection(LineCollection(shown, colors=colour, linestyles=style, lw=0.6, label=label))
-    axes.plot(tags[:, 0], tags[:, 1], "o", ms=3, color=figures.BLUE, zorder=5)
+    axes.plot(tags[:, 0], tags[:, 1], "o", ms=3, color=drawing.BLUE, zorder=5)
 
 
 def _draw_body(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
@@ -58,17 +58,17 @@ def _draw_body(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
     tags = scenario.tags.transformed(bound.pose).positions[:, view]
     origin = bound.pose.position[list(view)]
     covariances = bound._joint.point_covariances(np.r_[np.zeros((1, 3)), scenario.tags._xyz[:_MOST_LINES]])
-    axes.plot(tags[:, 0], tags[:, 1], "o", ms=4, color=figures.BLUE, label="tag")
-    axes.plot(origin[0], origin[1], "+", ms=9, color=figures.ORANGE, label="body origin")
+    axes.plot(tags[:, 0], tags[:, 1], "o", ms=4, color=drawing.BLUE, label="tag")
+    axes.plot(origin[0], origin[1], "+", ms=9, color=drawing.ORANGE, label="body origin")
     for index, (centre, covariance) in enumerate(zip([origin, *tags], covariances, strict=False)):
         if not np.isnan(covariance).any():
             outline = centre + _ellipse(covariance[np.ix_(view, view)])
             axes.fill(
-                outline[:, 0], outline[:, 1], color=figures.BLUE if index else figures.ORANGE, alpha=0.25
+                outline[:, 0], outline[:, 1], color=drawing.BLUE if index else drawing.ORANGE, alpha=0.25
             )
     if np.isnan(covariances).any():
         axes.text(0.02, 0.02, "A point without an ellipse is unbounded.", transform=axes.transAxes, size=8)
-    figures.label_points(axes, scenario.tags, tags)
+    drawing.label_points(axes, scenario.tags, tags)
     axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
 
 

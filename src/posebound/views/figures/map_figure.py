@@ -19,7 +19,7 @@ from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
 from posebound.studies.coverage import Coverage
 from posebound.views import words
-from posebound.views.figures import drawing as figures
+from posebound.views.figures import drawing
 from posebound.views.figures.layers import Layer, colour_limits, layers, plane_of, slices
 from posebound.views.terminal import coverage_tables
 
@@ -57,9 +57,9 @@ def save_comparison(before: Coverage, after: Coverage, requirement: Requirement,
 
 def _draw_tags(axes: Axes, layout: Layout, title: str) -> None:
     points = layout.positions[:, :2]
-    axes.plot(*points.T, "o", color=figures.BLUE, label="tag")
+    axes.plot(*points.T, "o", color=drawing.BLUE, label="tag")
     axes.plot(0, 0, "k+")
-    figures.label_points(axes, layout, points)
+    drawing.label_points(axes, layout, points)
     axes.set(title=f"Tags, {title}", xlabel="body x (m)", ylabel="body y (m)", aspect="equal")
     axes.margins(0.25)
 
@@ -72,7 +72,7 @@ def _save_panels(panels: Sequence[_Panel], requirement: Requirement, title: str,
     every = layers([panel.coverage for panel in panels], requirement)
     tags = [panel.coverage.scenario.tags for panel in panels]
     moved = not np.array_equal(tags[0].positions, tags[-1].positions)
-    with figures.figure_file(path, 11 + 3 * moved, 0.8 + height * len(panels)) as figure:
+    with drawing.figure_file(path, 11 + 3 * moved, 0.8 + height * len(panels)) as figure:
         grid = figure.subplots(len(panels), 2 + moved, squeeze=False, width_ratios=[3, 3, 2][: 2 + moved])
         if moved:
             grid[1, 2].sharex(grid[0, 2])
@@ -86,7 +86,7 @@ def _save_panels(panels: Sequence[_Panel], requirement: Requirement, title: str,
                 axes.set_title(", ".join(filter(None, [layer.name, panel.title])))
             _colour_bar(figure, image, list(column), layer)
         figure.suptitle(title)
-        figures.shared_legend(figure)
+        drawing.shared_legend(figure)
 
 
 def _colour_bar(figure: Figure, image: Any, beside: list[Axes], layer: Layer) -> None:
@@ -98,7 +98,7 @@ def _colour_bar(figure: Figure, image: Any, beside: list[Axes], layer: Layer) ->
     bar = figure.colorbar(
         image, ax=beside, label=layer.label, extend=extend, aspect=18 * len(beside), shrink=0.9
     )
-    figures.plain_log_ticks(bar.ax.yaxis, math.log10(high / low))
+    drawing.plain_log_ticks(bar.ax.yaxis, math.log10(high / low))
     if layer.limit and low < layer.limit < high:
         bar.ax.axhline(layer.limit, color=_CONTOUR)
 
@@ -119,8 +119,8 @@ def _draw(
     if np.isnan(values).any():
         axes.fill([], [], fc="white", ec="#bbb", label="no room for the body")
     if not np.nan_to_num(values).any():
-        axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=figures.HALO)
-    figures.draw_site(axes, coverage.scenario, view)
+        axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=drawing.HALO)
+    drawing.draw_site(axes, coverage.scenario, view)
     axes.use_sticky_edges = False
     axes.margins(0.1)
     return image
@@ -168,7 +168,7 @@ def _draw_cells(
 def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> None:
     assert coverage.times is not None
     times = coverage.times - coverage.times[0]
-    with figures.figure_file(path, 11, 7.5) as figure:
+    with drawing.figure_file(path, 11, 7.5) as figure:
         for (plan, curve), layer in zip(
             figure.subplots(2, 2, height_ratios=[3, 2]).T, layers([coverage], requirement), strict=True
         ):
@@ -176,7 +176,7 @@ def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> 
             image = _draw(plan, _Panel("", coverage, 0), values, LogNorm(*colour_limits(layer)), None, (0, 1))
             _colour_bar(figure, image, [plan], layer)
             plan.set_title(layer.name)
-            curve.plot(times, np.where(np.isinf(values), np.nan, values), color=figures.BLUE, lw=1)
+            curve.plot(times, np.where(np.isinf(values), np.nan, values), color=drawing.BLUE, lw=1)
             blind = times[np.isinf(values)]
             curve.plot(
                 blind, 0.98 + 0 * blind, "s", ms=3, color=_UNBOUNDED, transform=curve.get_xaxis_transform()
@@ -186,4 +186,4 @@ def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> 
             curve.set(xlabel="time (s)", ylabel=layer.label, ylim=(0, None))
             curve.grid()
         figure.suptitle(f"Joint bound along {words.count(len(times), 'pose')}")
-        figures.shared_legend(figure)
+        drawing.shared_legend(figure)

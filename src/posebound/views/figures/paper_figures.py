@@ -8,22 +8,22 @@ from typing import Any
 from posebound.io.text import FilePath
 from posebound.studies import paper
 from posebound.studies.paper import Point
-from posebound.views.figures import drawing as figures
+from posebound.views.figures import drawing
 
 FIGURES = ("translation", "rotation", "mixed_translation", "mixed_rotation")
 _ESTIMATORS = {
-    "least_squares": ("least squares", figures.GREEN, "s"),
-    "mds": ("MDS", figures.ORANGE, "^"),
-    "robust_egoistic": ("robust egoistic", figures.PINK, "D"),
-    "smds": ("SMDS, ranges only", figures.GREEN, "s"),
-    "smds_angles": ("SMDS with angles", figures.PINK, "D"),
-    "ml": ("maximum likelihood", figures.BLUE, "o"),
+    "least_squares": ("least squares", drawing.GREEN, "s"),
+    "mds": ("MDS", drawing.ORANGE, "^"),
+    "robust_egoistic": ("robust egoistic", drawing.PINK, "D"),
+    "smds": ("SMDS, ranges only", drawing.GREEN, "s"),
+    "smds_angles": ("SMDS with angles", drawing.PINK, "D"),
+    "ml": ("maximum likelihood", drawing.BLUE, "o"),
 }
 _BOUNDS: dict[str, dict[str, Any]] = {
     "joint": {"color": "black", "lw": 1.0},
     "decoupled": {"color": "#999", "ls": "--", "lw": 2.5, "zorder": 1},
     "constrained": {"color": "#999", "ls": "--", "lw": 2.5, "zorder": 1},
-    "unconstrained": {"color": figures.SKY, "ls": "-.", "lw": 1.5},
+    "unconstrained": {"color": drawing.SKY, "ls": "-.", "lw": 1.5},
     "trace approximation": {"color": "#555", "ls": ":", "lw": 1.3},
 }
 
@@ -39,7 +39,7 @@ def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> Non
         if name.startswith("mixed")
         else (paper.ALL_LINKS, paper.SOME_LINKS)
     )
-    with figures.figure_file(path, 10, 7.2) as figure:
+    with drawing.figure_file(path, 10, 7.2) as figure:
         grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
         for (top, bottom), readings in zip(grid.T, panels, strict=True):
             joint = curves[readings, "joint"]
@@ -55,13 +55,13 @@ def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> Non
                 top.plot(
                     paper.SIGMAS,
                     [point.rms for point in wrong],
-                    color=figures.RED,
+                    color=drawing.RED,
                     label="joint, von Mises as published (wrong)",
                 )
             top.set_title(readings[0].upper() + readings[1:])
             bottom.set_xlabel("range error σ (m)")
         for axes in grid[0]:
-            figures.log_axes(axes)
+            drawing.log_axes(axes)
         for axes in grid.ravel():
             axes.grid()
         grid[0, 0].set_ylabel(
@@ -70,7 +70,7 @@ def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> Non
         grid[1, 0].set(
             ylabel="over the joint bound (detail)", ylim=(0.9, 1.3 if name.endswith("translation") else 1.9)
         )
-        figures.shared_legend(figure, 4)
+        drawing.shared_legend(figure, 4)
 
 
 def _style(curve: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from posebound.model.scenario import Scenario
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.version import __version__
 from posebound.views import words
-from posebound.views.figures import drawing as figures
+from posebound.views.figures import drawing
 from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
 from posebound.views.terminal import bound_tables, coverage_tables
 
@@ -139,7 +139,7 @@ def _scene(bound: Bound) -> dict[str, Any]:
         "obstacles": [_corners(box) for box in scenario.obstacles],
         "semiAxes": semi_axes,
         "planar": scenario.dimension == 2,
-        "mostLabels": figures.MOST_LABELS,
+        "mostLabels": drawing.MOST_LABELS,
     }
 
 

@@ -1,72 +1,21 @@
-"""A calibration as tables and as a figure of residuals."""
+"""A calibration's residuals."""
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from posebound.base.units import BASE_UNIT, Quantity
 from posebound.io.text import FilePath
-from posebound.model.scenario import Scenario
 from posebound.studies.calibration.calibrate import Calibration
-from posebound.studies.calibration.systematic import ANCHORS, TAGS
 from posebound.views import words
-from posebound.views.terminal.text_table import Table
-
-
-def _unit(quantity: Quantity, typical: float) -> tuple[float, str]:
-    if quantity == "angle":
-        return math.pi / 180, "°"
-    return words.length_unit(typical) if quantity == "length" else (1.0, BASE_UNIT[quantity])
-
-
-def _amount(value: float, quantity: Quantity) -> str:
-    size, name = _unit(quantity, value)
-    return f"{words.digits(value / size)} {name}".replace(" °", "°").strip()
-
-
-def calibration_tables(result: Calibration, original: Scenario) -> list[Table]:
-    scenario = result.scenario
-    details = {}
-    for term, key in ((TAGS, "tags"), (ANCHORS, "anchors")):
-        shifts = np.linalg.norm(getattr(scenario, key).positions - getattr(original, key).positions, axis=1)
-        details[term] = (
-            f"moved by up to {words.length(shifts.max())} ({getattr(scenario, key).names[shifts.argmax()]})"
-        )
-    terms = [
-        (
-            term,
-            "yes" if term in result.fitted else "no",
-            f"{100 * gain:.1f} %",
-            details.get(term, "") * (term in result.fitted),
-        )
-        for term, gain in result.gains.items()
-    ]
-    groups, scores = [], []
-    for fit in result.groups:
-        quantity = scenario.measurements[scenario._group_labels.index(fit.group)].type.quantity
-        sizes = (_amount(fit.sigma, quantity), _amount(fit.rms_offset, quantity))
-        groups.append(
-            (fit.group, fit.noise_model, *sizes, f"{fit.scale:.4f}", words.percent(fit.outlier_share))
-        )
-        scores += [
-            (fit.group, name, f"{score:+.3f}", "chosen" * (name == fit.noise_model))
-            for name, score in fit.scores.items()
-        ]
-    return [
-        Table("Systematic errors", ("", "fitted", "held-out error falls by"), terms),
-        Table("Noise models, by held-out log-likelihood for a reading", ("", "", ""), scores, labels=2),
-        Table("Result", ("", "noise", "RMS error", "RMS offset", "scale", "outliers"), groups, labels=2),
-    ]
+from posebound.views.figures import drawing
+from posebound.views.terminal.calibration_tables import display_unit
 
 
 def save_residual_figure(result: Calibration, path: FilePath) -> None:
-    from posebound.views.figures import drawing as figures
 
     scenario, rows = result.scenario, result.scenario._rows
     times = result.times - result.times[0]
-    with figures.figure_file(path, 12, 0.6 + 3.3 * max(1, len(result.groups))) as figure:
+    with drawing.figure_file(path, 12, 0.6 + 3.3 * max(1, len(result.groups))) as figure:
         grid = figure.subplots(
             max(1, len(result.groups)), 3, squeeze=False, width_ratios=[3, 3, 2], sharey="row"
         )
@@ -74,7 +23,7 @@ def save_residual_figure(result: Calibration, path: FilePath) -> None:
             index = scenario._group_labels.index(fit.group)
             own, (size, unit) = (
                 rows.group[rows.readings] == index,
-                _unit(scenario.measurements[index].type.quantity, fit.sigma),
+                display_unit(scenario.measurements[index].type.quantity, fit.sigma),
             )
             anchor = rows.anchor[rows.readings][own]
             numbers = [
@@ -83,8 +32,8 @@ def save_residual_figure(result: Calibration, path: FilePath) -> None:
                 if np.isfinite(result.after[:, own][:, anchor == number]).any()
             ]
             stages = (
-                ("before", result.before, figures.ORANGE, -0.15),
-                ("after, held out", result.after, figures.BLUE, 0.15),
+                ("before", result.before, drawing.ORANGE, -0.15),
+                ("after, held out", result.after, drawing.BLUE, 0.15),
             )
             spans = [np.nanquantile(errors[:, own] / size, [0.005, 0.995]) for _, errors, _, _ in stages]
             low, high = 1.2 * min(0, *(span[0] for span in spans)), 1.2 * max(0, *(span[1] for span in spans))
@@ -121,7 +70,7 @@ def save_residual_figure(result: Calibration, path: FilePath) -> None:
                     color=colour,
                     log=True,
                 )
-            if len(numbers) <= figures.MOST_LABELS:
+            if len(numbers) <= drawing.MOST_LABELS:
                 by_anchor.set_xticks(
                     range(len(numbers)),
                     [words.safe(scenario.anchors.names[number])[:16] for number in numbers],
@@ -134,7 +83,7 @@ def save_residual_figure(result: Calibration, path: FilePath) -> None:
             )
             by_time.set(title="Over time", xlabel="time (s)")
             shape.set(title="Distribution", xlabel="readings")
-            figures.plain_log_ticks(shape.xaxis, 4)
+            drawing.plain_log_ticks(shape.xaxis, 4)
             for axes in (by_anchor, by_time, shape):
                 axes.axhline(0, color="black", lw=0.6)
-        figures.shared_legend(figure)
+        drawing.shared_legend(figure)

@@ -1,4 +1,4 @@
-"""An evaluation as a table and as a figure over time."""
+"""Errors and their bound over time."""
 
 from __future__ import annotations
 
@@ -9,37 +9,17 @@ import numpy as np
 from posebound.io.text import FilePath
 from posebound.studies.evaluation import Evaluation
 from posebound.views import words
-from posebound.views.simulation_views import score_cells
-from posebound.views.terminal.text_table import Table
-
-
-def evaluation_table(result: Evaluation) -> Table:
-    rows = [
-        ("Position", *score_cells(result.position, words.length)),
-        ("Orientation", *score_cells(result.orientation, words.angle)),
-    ]
-    note = (
-        ""
-        if math.isnan(result.nees)
-        else f"NEES is {words.digits(result.nees)} for each degree of freedom; honest covariances give 1."
-    )
-    return Table(
-        f"Error of {words.count(len(result.times), 'pose')}",
-        ("", "RMSE", "bound", "ratio (95 %)", "bias"),
-        rows,
-        note,
-    )
+from posebound.views.figures import drawing
 
 
 def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
-    from posebound.views.figures import drawing as figures
 
     times, window = result.times - result.times[0], np.ones(max(1, len(result.times) // 50))
     blocks = (
         ("position", result.position, words.length_unit(result.position.rmse)),
         ("orientation", result.orientation, (math.pi / 180, "°")),
     )
-    with figures.figure_file(path, 10, 6) as figure:
+    with drawing.figure_file(path, 10, 6) as figure:
         for index, (axes, (name, score, (size, unit))) in enumerate(
             zip(figure.subplots(2, sharex=True), blocks, strict=True)
         ):
@@ -50,8 +30,8 @@ def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
             running = np.sqrt(
                 np.convolve(errors**2, window, "same") / np.convolve(np.ones(len(errors)), window, "same")
             )
-            axes.plot(times, errors, ".", ms=2, color=figures.SKY, rasterized=True, label="error")
-            axes.plot(times, running, color=figures.BLUE, label="its running RMS")
+            axes.plot(times, errors, ".", ms=2, color=drawing.SKY, rasterized=True, label="error")
+            axes.plot(times, running, color=drawing.BLUE, label="its running RMS")
             axes.plot(
                 times, np.where(np.isfinite(bounds), bounds, np.nan), color="black", lw=1, label="joint bound"
             )
@@ -64,4 +44,4 @@ def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
                 write = words.angle if index else words.length
                 axes.set(ylim=(0, top), title=f"RMSE {write(score.rmse)}, bound {write(score.bound)}{beyond}")
             axes.grid()
-        figures.shared_legend(figure)
+        drawing.shared_legend(figure)
