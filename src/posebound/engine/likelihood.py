@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
+from posebound.engine.compiled import records
 from posebound.engine.problem import Problem, Terms
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
@@ -18,7 +19,8 @@ class Likelihood:
     def __init__(self, problem: Problem, noises: Sequence[NoiseModel] = ()) -> None:
         self.problem, self.noises = problem, noises or problem.noises
         self._compiled = None
-        if problem.compiled:
+        groups = records.group_table(problem.scenario)
+        if problem.compiled and min(groups["kind"].min(), groups["noise"].min()) > records.OWN:
             from posebound.engine.compiled.likelihood import CompiledTerms
 
             self._compiled = CompiledTerms(problem, self.noises)

@@ -11,7 +11,6 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import PoseboundError
-from posebound.engine.compiled import records
 from posebound.engine.links import Linearisation, intensities, linearise
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
@@ -62,9 +61,7 @@ class Problem:
         self.bias_apart = self.per_slot([not noise._constant_information for noise in self.noises]) & np.isin(
             np.arange(len(self.row)), self.entry_slot[self.entries["factor"] == BY_ONE]
         )
-        groups = records.group_table(scenario)
-        built_in = min(groups["kind"].min(), groups["noise"].min()) > records.OWN
-        self.compiled = compiled and built_in and not self.bias_apart.any()
+        self.compiled = compiled and not self.bias_apart.any()
 
     def _arrange_nuisances(self) -> None:
         rows, entries, self.blocks, count = self.scenario._rows, [np.zeros((3, 0), dtype=np.intp)], [], 0

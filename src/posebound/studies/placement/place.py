@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from posebound.base import arrays
+from posebound.base import checks
 from posebound.base.checks import whole
 from posebound.base.errors import PoseboundError
 from posebound.base.progress import Progress, part_of, silent
@@ -91,7 +91,7 @@ def place(
         )
     if (count is not None) + (add is not None) + bool(fewest) > 1:
         raise PoseboundError("'count', 'add' and 'fewest' each set the number; give one of them")
-    requirement, share = requirement or Requirement(), None if share is None else arrays.share(share, "share")
+    requirement, share = requirement or Requirement(), None if share is None else checks.share(share, "share")
     name = "requirements" if fewest or (share and rules.objective != "worst_case") else rules.objective
     if name == "requirements" and not requirement:
         raise PoseboundError(
