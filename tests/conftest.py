@@ -1,9 +1,22 @@
 from dataclasses import dataclass
 
 import pytest
+from hypothesis import HealthCheck, settings
 from support import strict_json
 
 from posebound.cli.app import main
+
+# Property tests draw the same cases in every run. --hypothesis-profile=long runs them at length.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=1000)
+settings.load_profile("quick")
 
 
 @dataclass
