@@ -30,6 +30,7 @@ from .model.log import Log as Log
 from .model.measurement import Bias as Bias
 from .model.measurement import Link as Link
 from .model.measurement import Measurement as Measurement
+from .model.motion import Motion as Motion
 from .model.notice import Notice as Notice
 from .model.placement import Placement as Placement
 from .model.requirement import Requirement as Requirement

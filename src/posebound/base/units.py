@@ -9,7 +9,7 @@ from typing import Literal
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed, shown, unknown
 
-Quantity = Literal["length", "area", "angle", "time", "power", "speed", "number"]
+Quantity = Literal["length", "area", "angle", "time", "power", "speed", "frequency", "number"]
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -22,10 +22,12 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0},
     "power": {"db": 1.0, "dbm": 1.0},
     "speed": {"m/s": 1.0, "km/s": 1e3},
+    "frequency": {"hz": 1.0, "khz": 1e3},
     "number": {"%": 0.01},
 }
 BASE_UNIT: dict[Quantity, str] = {
-    "length": "m", "area": "m²", "angle": "rad", "time": "s", "power": "dB", "speed": "m/s", "number": ""
+    "length": "m", "area": "m²", "angle": "rad", "time": "s", "power": "dB", "speed": "m/s",
+    "frequency": "Hz", "number": "",
 }  # fmt: skip
 
 _LONG_NAMES = {"°": "deg", "º": "deg", "degree": "deg", "radian": "rad", "second": "s", "sec": "s"}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ class ErrorSource:
     ``sigma`` is each parameter's prior deviation, infinite where it is wholly unknown. A source with a
     ``covariance`` has one parameter a row. ``in_noise`` marks what belongs to the readings' own noise, and so
     is drawn afresh for each repeat: the offset of TDoA arrivals, and a group's covariance.
+    Over time, a source with a ``correlation_time`` fades.
     """
 
     label: str
@@ -32,6 +33,7 @@ class ErrorSource:
     sigma: Floats
     covariance: Floats | None = None
     in_noise: bool = False
+    correlation_time: float | None = None
 
 
 def error_sources(scenario: Scenario) -> list[ErrorSource]:
@@ -46,7 +48,10 @@ def error_sources(scenario: Scenario) -> list[ErrorSource]:
             sources.append(_bias_source(scenario, index, rest, f"{label} covariance", in_noise=True))
         for bias in group.bias:
             scope = "on all links" if bias.per == "all" else f"per {bias.per}"
-            sources.append(_bias_source(scenario, index, bias, f"{label} bias {scope}"))
+            if bias.correlation_time is not None:
+                scope += f" over {bias.correlation_time:g} s"
+            source = _bias_source(scenario, index, bias, f"{label} bias {scope}")
+            sources.append(replace(source, correlation_time=bias.correlation_time))
     if scenario.anchors.position_sigma.any():
         sources.append(_survey_source(scenario))
     return sources

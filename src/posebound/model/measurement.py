@@ -19,6 +19,7 @@ from posebound.sensors.types import registry as types
 from posebound.sensors.types.registry import MeasurementType
 
 BIAS_SCOPES = ("all", "anchor", "tag", "link")
+SCHEDULES = ("together", "round_robin")
 
 
 class Link(NamedTuple):
@@ -35,12 +36,14 @@ class Bias:
     """An offset that readings share: one for ``all`` links, or one for each ``anchor``, ``tag`` or ``link``.
 
     ``sigma`` is its prior deviation; without one it is wholly unknown. Biases of links may have a
-    ``covariance`` instead, in link order.
+    ``covariance`` instead, in link order. Over time a bias is constant, unless it has a
+    ``correlation_time`` in seconds, over which it fades as a first-order Gauss-Markov process.
     """
 
     per: Literal["all", "anchor", "tag", "link"]
     sigma: float | None = None
     covariance: Floats | None = None
+    correlation_time: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "per", choice("scope", self.per, BIAS_SCOPES, ("per",)))
@@ -50,6 +53,12 @@ class Bias:
             if self.per != "link" or self.sigma is not None:
                 raise PoseboundError("goes with 'per: link', in place of 'sigma'", ("covariance",))
             object.__setattr__(self, "covariance", covariance_matrix(self.covariance, "covariance", False))
+        if self.correlation_time is not None:
+            if self._unknown:
+                raise PoseboundError(
+                    "needs a 'sigma'; a wholly unknown bias is new in each epoch", ("correlation_time",)
+                )
+            object.__setattr__(self, "correlation_time", above(self.correlation_time, "correlation_time"))
 
     @property
     def _unknown(self) -> bool:
@@ -82,6 +91,8 @@ class Measurement:
     covariance: Floats | None
     offsets: Mapping[tuple[str, str], float]
     scale: float
+    rate: float | None
+    schedule: str | None
 
     def __init__(
         self,
@@ -103,6 +114,8 @@ class Measurement:
         covariance: ArrayLike | None = None,
         offsets: Mapping[tuple[str, str], float] | None = None,
         scale: float = 1.0,
+        rate: float | None = None,
+        schedule: str | None = None,
     ) -> None:
         with within("noise"):
             model = None if noise is None else as_noise(noise)
@@ -124,6 +137,8 @@ class Measurement:
             "covariance": None if covariance is None else covariance_matrix(covariance, "covariance", True),
             "offsets": _offsets(offsets or {}),
             "scale": above(scale, "scale"),
+            "rate": None if rate is None else above(rate, "rate"),
+            "schedule": None if schedule is None else choice("schedule", schedule, SCHEDULES, ("schedule",)),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
@@ -242,7 +257,9 @@ def _biases(given: Bias | Iterable[Bias] | None) -> tuple[Bias, ...]:
     biases = () if given is None else tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(bias, Bias) for bias in biases):
         raise PoseboundError(f"expected a Bias, such as Bias('anchor', 0.05), got {shown(given)}", ("bias",))
-    scopes = [bias.per for bias in biases]
+    scopes = [(bias.per, bias.correlation_time) for bias in biases]
     if len(set(scopes)) < len(scopes):
-        raise PoseboundError("two biases have the same 'per'; keep one of each", ("bias",))
+        raise PoseboundError(
+            "two biases have the same 'per'; keep one, or give them different correlation times", ("bias",)
+        )
     return biases

@@ -17,6 +17,7 @@ from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
 from posebound.geometry.space import Box, Region, boxes
 from posebound.model.layout import Layout, LayoutLike, as_layout
 from posebound.model.measurement import Link, Measurement, names
+from posebound.model.motion import Motion
 from posebound.model.placement import Placement
 from posebound.model.rows import Rows, build_rows
 from posebound.sensors.types.registry import ELEVATION
@@ -39,6 +40,7 @@ class Scenario:
     obstacles: tuple[Box, ...]
     region: Region | None
     placement: Placement | None
+    motion: Motion | None
 
     def __init__(
         self,
@@ -52,6 +54,7 @@ class Scenario:
         obstacles: Iterable[Box] = (),
         region: Region | None = None,
         placement: Placement | None = None,
+        motion: Motion | None = None,
     ) -> None:
         for key, points, prefix in (("anchors", anchors, "A"), ("tags", tags, "T")):
             with within(key):
@@ -64,6 +67,7 @@ class Scenario:
             "obstacles": boxes(obstacles, "obstacles"),
             "region": region,
             "placement": placement,
+            "motion": motion,
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
@@ -160,7 +164,7 @@ class Scenario:
         parts: list[tuple[KeyPath, object, type]] = [
             (("measurements", index), group, Measurement) for index, group in enumerate(self.measurements)
         ]
-        for key, kind in (("pose", Pose), ("region", Region), ("placement", Placement)):
+        for key, kind in (("pose", Pose), ("region", Region), ("placement", Placement), ("motion", Motion)):
             if getattr(self, key) is not None:
                 parts.append(((key,), getattr(self, key), kind))
         for path, value, expected in parts:
@@ -172,6 +176,8 @@ class Scenario:
         found += [(("obstacles", index), box.dimension) for index, box in enumerate(self.obstacles)]
         if self.pose:
             found.append((("pose", "position"), self.pose.dimension))
+        if self.motion and self.motion.mount:
+            found.append((("motion", "mount", "position"), self.motion.mount.dimension))
         if self.region:
             found.append((("region", "min"), self.region.dimension))
         if self.placement:

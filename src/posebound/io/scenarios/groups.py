@@ -39,16 +39,15 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
     for index, bias in enumerate(spec.bias or ()):
         with within("bias", index):
             per: Any = bias.per
-            biases.append(
-                Bias(per, field(bias, "sigma", quantity, speed), field(bias, "covariance", squared))
-            )
+            sigma, covariance = field(bias, "sigma", quantity, speed), field(bias, "covariance", squared)
+            biases.append(Bias(per, sigma, covariance, field(bias, "correlation_time", "time")))
     offsets = {}
     for anchor, by_tag in (spec.offsets or {}).items():
         for tag, text in by_tag.items():
             with within("offsets", anchor, tag):
                 offsets[tag, anchor] = parse_scalar(text, quantity, speed=speed)
     scalars: dict[str, Quantity] = {"repeats": "number", "exponent": "number", "scale": "number"}
-    scalars |= {"power_dbm": "power", "max_range": "length", "covariance": squared}
+    scalars |= {"power_dbm": "power", "max_range": "length", "covariance": squared, "rate": "frequency"}
     return Measurement(
         kind,
         noise,
@@ -59,6 +58,7 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
         reference=spec.reference,
         independent=spec.independent,
         measured_at=spec.measured_at,
+        schedule=spec.schedule,
         bias=biases,
         offsets=offsets,
         **{key: field(spec, key, unit) for key, unit in scalars.items() if getattr(spec, key) is not None},

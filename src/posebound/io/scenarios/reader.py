@@ -18,11 +18,13 @@ from posebound.geometry.rotations import orientation
 from posebound.geometry.space import Box, Region
 from posebound.io.scenarios import schema
 from posebound.io.scenarios.groups import build_group
+from posebound.io.scenarios.motion import build_motion
 from posebound.io.scenarios.validation import as_written, validated
 from posebound.io.scenarios.values import DEGREE, field, numbers, one_or_each, orientation_forms
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
 from posebound.model.layout import Layout, named_points
+from posebound.model.motion import Motion
 from posebound.model.placement import Placement
 from posebound.model.scenario import Scenario
 from posebound.sensors.types.registry import MeasurementType
@@ -111,12 +113,19 @@ def _scenario(
         obstacles=_boxes(spec.obstacles, "obstacles"),
         region=_region(spec.region) if spec.region else None,
         placement=_placement(spec.placement) if spec.placement else None,
+        motion=_motion(spec.motion, folder) if spec.motion else None,
     )
 
 
 def _pose(spec: schema.PoseSpec | None, key: str) -> Pose | None:
     with within(key):
         return None if spec is None else Pose(field(spec, "position", "length"), **orientation_forms(spec))
+
+
+def _motion(spec: schema.MotionSpec, folder: Path) -> Motion:
+    kalibr = None if spec.kalibr is None else _beside(folder, schema.LayoutFileSpec(path=spec.kalibr))
+    with within("motion"):
+        return build_motion(spec, _pose(spec.mount, "mount"), kalibr)
 
 
 def _beside(folder: Path, file: schema.LayoutFileSpec) -> Path:

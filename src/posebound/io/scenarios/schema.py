@@ -10,7 +10,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, WithJsonSchema
 
 from posebound.geometry.pose import COMPONENTS
-from posebound.model.measurement import BIAS_SCOPES
+from posebound.model.measurement import BIAS_SCOPES, SCHEDULES
+from posebound.model.motion import DENSITIES
 from posebound.model.placement import OBJECTIVES
 from posebound.sensors.noise.registry import NOISE_NAMES
 from posebound.sensors.types.registry import TYPE_NAMES
@@ -128,6 +129,7 @@ class BiasSpec(Section):
     per: Annotated[str, _word(BIAS_SCOPES)]
     sigma: Scalar | None = None
     covariance: Matrix | None = None
+    correlation_time: Scalar | None = Field(None, description="Without one, the bias is constant over time")
 
 
 class MeasurementSpec(Section):
@@ -155,6 +157,25 @@ class MeasurementSpec(Section):
     )
     offsets: dict[str, dict[str, Scalar]] | None = Field(None, description="By anchor, then tag")
     scale: Scalar | None = None
+    rate: Scalar | None = Field(None, description="Epochs a second")
+    schedule: Annotated[str, _word(SCHEDULES)] | None = None
+
+
+class MotionSpec(Section):
+    """How the body moves between readings. Densities are in SI units per root hertz."""
+
+    model: Annotated[str, _word(DENSITIES)]
+    acceleration_noise_density: Scalar | None = None
+    angular_acceleration_noise_density: Scalar | None = None
+    velocity_noise_density: Scalar | None = None
+    accelerometer_noise_density: Scalar | None = None
+    gyroscope_noise_density: Scalar | None = None
+    accelerometer_random_walk: Scalar | None = None
+    gyroscope_random_walk: Scalar | None = None
+    accelerometer_bias_sigma: Scalar | None = None
+    gyroscope_bias_sigma: Scalar | None = None
+    mount: PoseSpec | None = Field(None, description="The pose of the IMU on the body")
+    kalibr: str | None = Field(None, description="The path of Kalibr's IMU file, which gives the densities")
 
 
 class BoxSpec(Section):
@@ -202,6 +223,7 @@ class ScenarioSpec(Section):
     obstacles: Annotated[list[BoxSpec], Shorthand()] | None = None
     region: RegionSpec | None = None
     placement: PlacementSpec | None = None
+    motion: MotionSpec | None = None
 
 
 def json_schema() -> dict[str, Any]:
