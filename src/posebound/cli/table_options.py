@@ -20,6 +20,9 @@ _OPTIONS = {
     "date_order": ("ORDER", "dmy or mdy."),
     "quaternion_order": ("ORDER", "xyzw or wxyz."),
     "encoding": ("NAME", "A code page, such as cp1250."),
+    "topic": ("NAME", "The topic of a ROS bag."),
+    "body": ("NAME", "The rigid body of a file of poses that holds several."),
+    "up_axis": ("AXIS", "The vertical axis of a file of poses, such as y."),
     "sheet": ("NAME", "The sheet of a workbook."),
 }
 Command = Callable[..., None]

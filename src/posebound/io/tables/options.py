@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from posebound.base.errors import PoseboundError, choice, shown
+from posebound.base.errors import PoseboundError, choice, shown, unknown
 from posebound.base.units import Quantity, unit_size
 
 _UNIT_OPTIONS: dict[str, Quantity] = {"length_unit": "length", "angle_unit": "angle", "time_unit": "time"}
 _ORDERS = {"date_order": ("dmy", "mdy"), "quaternion_order": ("xyzw", "wxyz")}
+_UP_AXES = ("z", "y", "x", "-z", "-y", "-x")
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
@@ -23,6 +24,9 @@ class TableOptions:
     ignores one. The units hold for columns whose header names none. ``decimal`` is ``.`` or ``,``,
     ``date_order`` is ``dmy`` or ``mdy``, and ``quaternion_order`` is ``xyzw`` or ``wxyz``. ``sheet`` is a
     workbook's sheet, by name or by number from 1.
+
+    ``body`` is one of the rigid bodies of a motion capture file, and ``topic`` is a topic of a ROS bag.
+    ``up_axis`` is the vertical axis of a trajectory's file, such as ``y`` or ``-y``.
 
     ``flag_prefix`` is how messages spell an option: ``--`` gives ``--time-unit``, ``--truth-`` gives
     ``--truth-time-unit``, and an empty prefix gives the key ``'time_unit'``.
@@ -37,6 +41,9 @@ class TableOptions:
     quaternion_order: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    body: str | None = None
+    up_axis: str | None = None
+    topic: str | None = None
     flag_prefix: str = "--"
 
     def __post_init__(self) -> None:
@@ -57,6 +64,12 @@ class TableOptions:
                 if mark is None:
                     raise PoseboundError(f"expected '.' or ',', got {shown(self.decimal)}")
                 object.__setattr__(self, "decimal", mark)
+        if self.up_axis is not None:
+            with self._blaming("up_axis"):
+                axis = str(self.up_axis).strip().casefold().removeprefix("+")
+                if axis not in _UP_AXES:
+                    raise unknown("axis", self.up_axis, _UP_AXES)
+                object.__setattr__(self, "up_axis", axis)
         if self.encoding is not None:
             with self._blaming("encoding"):
                 _check_encoding(self.encoding)
