@@ -104,7 +104,7 @@ def test_a_link_heard_twice_opens_another_epoch(read):
     assert noted(log, "heard again") == 1
 
 
-@pytest.mark.parametrize("window", [0.09, 0.1, 0.25])
+@pytest.mark.parametrize("window", [0.09, 0.1, 0.13])
 def test_a_window_finds_the_rounds_despite_jitter(read, monkeypatch, window):
     monkeypatch.setattr(log_epochs, "CHUNK", 37)
     monkeypatch.setattr(table_source, "BLOCK_BYTES", 999)

@@ -49,12 +49,24 @@ Part = Annotated[
 
 
 def read_readings(
-    path: Path, scenario: Scenario, window: str | None, part: str | None, table: TableOptions
+    path: Path,
+    scenario: Scenario,
+    window: str | None,
+    part: str | None,
+    table: TableOptions,
+    one_at_a_time: bool = False,
 ) -> Log:
     from posebound.io.logs.files import read_log
 
     return stretch(
-        read_log(path, scenario, window=options.positive(window, "--window", "time"), options=table), part
+        read_log(
+            path,
+            scenario,
+            window=options.positive(window, "--window", "time"),
+            options=table,
+            one_at_a_time=one_at_a_time,
+        ),
+        part,
     )
 
 
@@ -105,11 +117,12 @@ def stretch(recording: Recording, part: str | None) -> Recording:
     count = len(recording.times[chosen])
     if not count:
         raise PoseboundError(f"holds none of the {len(recording):,} epochs", ("--part",))
+    notes = {**recording.notes, "epochs outside --part": len(recording) - count}
+    if isinstance(recording, Log):
+        return replace(recording.select(chosen), notes=notes)
     arrays: dict[str, Any] = {
         key: value[chosen]
         for key, value in vars(recording).items()
         if key not in ("notes", "timed") and value is not None
     }
-    return replace(
-        recording, **arrays, notes={**recording.notes, "epochs outside --part": len(recording) - count}
-    )
+    return replace(recording, **arrays, notes=notes)

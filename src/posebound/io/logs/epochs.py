@@ -11,6 +11,7 @@ from posebound.base.errors import listed
 from posebound.io.logs.links import LinkIndex
 from posebound.io.logs.values import Growing
 from posebound.io.tables.source import Source
+from posebound.model.log import Events, Log
 
 CHUNK = 2**18
 MAX_CELLS = 2**27
@@ -18,44 +19,58 @@ MAX_LONE_SHARE = 0.9
 
 
 def gather(
-    source: Source, index: LinkIndex, times: Floats, links: Ints, values: Floats, window: float | None
-) -> tuple[Floats, Floats]:
-    """The times and the (epochs, columns) readings, from readings in order of time."""
+    source: Source,
+    index: LinkIndex,
+    times: Floats,
+    links: Ints,
+    values: Floats,
+    window: float | None,
+    one_at_a_time: bool = False,
+) -> Log:
+    """The log of readings that are in order of time."""
     width = len(index.link_of_column)
-    if window is None:
+    if window is None and not one_at_a_time:
         _refuse_lone_readings(source, times[:CHUNK], links[:CHUNK], len(index))
     heard = np.zeros(len(index), dtype=bool)
     heard[links] = True
     round_size = int(index.repeats[heard].sum())
-    epoch_times, readings, count = Growing(float), Growing(float), 0
+    epoch_times, readings, count, filled = Growing(float), Growing(float), 0, 0
+    stores = Growing(float), Growing(np.int32), Growing(float), Growing(np.int32)
     for part, starts in _stretches(times, links, index.repeats, window, round_size):
         stretch = np.repeat(np.arange(len(starts)), np.diff(starts, append=part.stop - part.start))
         link = links[part].astype(np.intp)
-        # A link heard more often than it has repeats opens a further epoch.
         turn, repeat = np.divmod(_occurrences(stretch * len(index) + link), index.repeats[link])
+        filled += len(link) if window is None else int((turn == 0).sum())
+        if window is not None:
+            turn[:] = 0
+        # Without a window, a link heard more often than it has repeats opens a further epoch.
         turns = np.maximum.reduceat(turn, starts) + 1
         epoch, epochs = (np.cumsum(turns) - turns)[stretch] + turn, int(turns.sum())
         source.note("further epochs for links heard again at the same time", epochs - len(starts))
-        count += epochs
-        if count * width > MAX_CELLS:
+        if (count + epochs) * width > MAX_CELLS:
             raise source.error(
                 f"its epochs times {width:,} links exceed the limit of {MAX_CELLS:,} values; "
                 f"split the log, or widen {source.options._flag('window')}"
             )
-        block = np.full((epochs, width), np.nan)
-        block[epoch, index.first_column[link] + repeat] = values[part]
-        first, last = np.full(epochs, np.inf), np.full(epochs, -np.inf)
-        np.minimum.at(first, epoch, times[part])
-        np.maximum.at(last, epoch, times[part])
-        middle = first + (last - first) / 2
-        order = np.argsort(middle, kind="stable")
-        epoch_times.add(middle[order])
-        readings.add(block[order])
+        first, last = times[part][starts], np.maximum.reduceat(times[part], starts)
+        middle = np.repeat(first + (last - first) / 2, turns)
+        events = Events(times[part], index.first_column[link] + repeat, values[part], epoch)
+        events = events._take(~np.isnan(events.values))
+        epoch_times.add(middle)
+        readings.add(events._table(middle, width))
+        if window is not None:
+            parts = events.times, events.columns, events.values, events.epochs + count
+            for store, array in zip(stores, parts, strict=True):
+                store.add(array)
+        count += epochs
     hint = "" if window else f"; see {source.options._flag('window')}"
-    source.note(f"missing readings (absent from their epoch{hint})", count * round_size - len(times))
+    if not one_at_a_time:
+        source.note(f"missing readings (absent from their epoch{hint})", count * round_size - filled)
     unheard = np.flatnonzero(~heard).tolist()
     source.note(f"links without a reading: {listed(map(index.name, unheard))}", len(unheard))
-    return epoch_times.take(), readings.take().reshape(-1, width)
+    middles = epoch_times.take()
+    gathered = None if window is None else (Events(*(store.take() for store in stores)), middles.copy())
+    return Log(middles, readings.take().reshape(-1, width), _gathered=gathered)
 
 
 def _occurrences(keys: Ints) -> Ints:
@@ -93,8 +108,8 @@ def _stretches(
 def _window_ends(times: Floats, links: Ints, repeats: Ints, window: float, round_size: int) -> Ints:
     """For each reading, where an epoch that starts with it ends.
 
-    That is after ``window``, or earlier when a round is mostly complete and a link comes again. So a window
-    that is about one round long does not take in the first reading of the next round.
+    That is after ``window``. But a window that is about one round long should not take in the first readings
+    of the next round, so it ends where a link comes again, if the round is mostly complete and little is left.
     """
     count, places = len(times), np.arange(len(times))
     # A reading exactly one window later belongs to the next epoch, however its time was rounded.
@@ -107,7 +122,8 @@ def _window_ends(times: Floats, links: Ints, repeats: Ints, window: float, round
     again[order] = np.where((ahead < count) & (links[later] == links[order]), later, count)
     first_again = np.minimum.accumulate(again[::-1])[::-1]
     cut = np.searchsorted(times, np.append(times, np.inf)[first_again])
-    return np.asarray(np.where(2 * (cut - places) > round_size, np.minimum(ends, cut), ends))
+    one_round = (2 * (cut - places) > round_size) & (ends - cut < cut - places)
+    return np.asarray(np.where(one_round, np.minimum(ends, cut), ends))
 
 
 def _refuse_lone_readings(source: Source, times: Floats, links: Ints, link_count: int) -> None:

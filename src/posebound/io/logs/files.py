@@ -24,11 +24,17 @@ _ROWS_A_BATCH = 2**18
 
 
 def read_log(
-    path: FilePath, scenario: Scenario, *, window: float | None = None, options: TableOptions | None = None
+    path: FilePath,
+    scenario: Scenario,
+    *,
+    window: float | None = None,
+    options: TableOptions | None = None,
+    one_at_a_time: bool = False,
 ) -> Log:
     """The readings of a scenario's links in a CSV or .xlsx file, as one row an epoch.
 
-    Readings that arrive one at a time are gathered into epochs of at most ``window`` seconds. The result's
+    Readings that arrive one at a time are gathered into epochs of at most ``window`` seconds. With
+    ``one_at_a_time`` they need no window, and each time is an epoch, as a tracker takes them. The result's
     ``notes`` count what was skipped, missing or assumed.
     """
     # These load Polars, which a command that reads no table should not wait for.
@@ -55,8 +61,8 @@ def read_log(
         elif not table.shape.header:
             table.name_columns(log_wide.assumed_columns(table, index))
         if any(log_long.ROLES.of(column.name) == "anchor" for column in table.columns):
-            return log_long.read_long(table, index, table.find(log_long.ROLES), window)
-        return log_wide.read_wide(table, index, window)
+            return log_long.read_long(table, index, table.find(log_long.ROLES), window, one_at_a_time)
+        return log_wide.read_wide(table, index, window, one_at_a_time)
 
 
 def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -87,7 +88,9 @@ class _Matcher:
         return links[0], self.cleaner.size(links[0], names.get("unit") or self.column.unit), None
 
 
-def read_long(table: Table, index: LinkIndex, found: Mapping[str, Column], window: float | None) -> Log:
+def read_long(
+    table: Table, index: LinkIndex, found: Mapping[str, Column], window: float | None, one_at_a_time: bool
+) -> Log:
     clock, cleaner = Clock(table, found), ValueCleaner(table, index)
     matchers = [_Matcher(cleaner, found, column) for column in _value_columns(table, index, found)]
     stores = Growing(float), Growing(np.min_scalar_type(len(index))), Growing(float)
@@ -123,10 +126,9 @@ def read_long(table: Table, index: LinkIndex, found: Mapping[str, Column], windo
         raise table.lacks("time column for the window", "time,tag,anchor,value")
     if clock.column is None:
         _check_whole_rounds(table, index, arrays[1])
-    times, readings = gather(table.source, index, arrays[0], arrays[1], arrays[2], window)
-    if clock.column is None:
-        times = np.arange(len(times), dtype=float)
-    return Log(times, readings, clock.timed, dict(table.source.notes))
+    log = gather(table.source, index, arrays[0], arrays[1], arrays[2], window, one_at_a_time)
+    times = np.arange(len(log), dtype=float) if clock.column is None else log.times
+    return replace(log, times=times, timed=clock.timed, notes=dict(table.source.notes))
 
 
 def _value_columns(table: Table, index: LinkIndex, found: Mapping[str, Column]) -> list[Column]:

@@ -89,7 +89,7 @@ def _rough_number(cell: str) -> float:
         return np.nan
 
 
-def read_wide(table: Table, index: LinkIndex, window: float | None) -> Log:
+def read_wide(table: Table, index: LinkIndex, window: float | None, one_at_a_time: bool) -> Log:
     places, columns = _link_columns(table, index)
     taken = {column.index for column in columns}
     table.columns = [column for column in table.columns if column.index not in taken]
@@ -139,11 +139,10 @@ def read_wide(table: Table, index: LinkIndex, window: float | None) -> Log:
         for note in (_EARLY_NOTE, EMPTY_NOTE, no_column):
             del table.source.notes[note]
         rows, cells = np.nonzero(~np.isnan(readings))
-        times, readings = gather(
-            table.source, index, times[rows], index.link_of_column[cells], readings[rows, cells], window
-        )
-    else:
-        table.source.note("window not used, since each row of this table is an epoch", window is not None)
+        links = index.link_of_column[cells]
+        log = gather(table.source, index, times[rows], links, readings[rows, cells], window, one_at_a_time)
+        return dataclasses.replace(log, notes=dict(table.source.notes))
+    table.source.note("window not used, since each row of this table is an epoch", window is not None)
     return Log(times, readings, clock.timed, dict(table.source.notes))
 
 
