@@ -11,7 +11,7 @@ from posebound.io.tables.options import TableOptions
 from posebound.model.log import Log
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise.registry import Normal
+from posebound.sensors.noise.normal import Normal
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")

@@ -5,7 +5,7 @@ import scipy.stats as st
 from scipy.integrate import trapezoid
 
 import posebound as pb
-from posebound.sensors.noise.likelihoods import trigamma
+from posebound.sensors.noise.gamma import trigamma
 
 G = 2.0
 MODELS = [
@@ -58,7 +58,7 @@ def test_density_matches_scipy(model, law):
 def test_the_estimators_slope_is_the_score(model, law):
     readings = drawn(model, 50)
     readings = readings[np.abs(readings - G) > 0.011] if isinstance(model, pb.Laplace) else readings
-    formulas, values = model._formulas, np.full(len(readings), G)
+    formulas, values = getattr(model, "_formulas", None), np.full(len(readings), G)
     _, slope, curvature = (
         formulas.misfit(readings, values, formulas.parameters)
         if formulas

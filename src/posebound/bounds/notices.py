@@ -18,7 +18,7 @@ from posebound.model.measurement import Link
 from posebound.model.notice import Notice
 from posebound.model.propagation import Loss
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise.registry import VonMises
+from posebound.sensors.noise.von_mises import VonMises
 
 LARGE_ANGLE = 0.5
 

@@ -27,7 +27,7 @@ from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.model.freedom import sensed_components
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.sensors.noise.registry import VonMises
+from posebound.sensors.noise.von_mises import VonMises
 
 METHODS: dict[str, EstimatorFactory] = {
     "ml": MaximumLikelihood,

@@ -8,7 +8,7 @@ from posebound.base.arrays import Floats
 from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.noise.registry import Normal
+from posebound.sensors.noise.normal import Normal
 
 # In standard normal deviations: a chance of one in a million, and of one in a thousand.
 POOR, DOUBTFUL = 4.75, 3.1

@@ -17,8 +17,10 @@ from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import block_bounds, covariances
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.noise.heavy_tails import Mixture, StudentT
-from posebound.sensors.noise.registry import Normal, VonMises
+from posebound.sensors.noise.mixture import Mixture
+from posebound.sensors.noise.normal import Normal
+from posebound.sensors.noise.student_t import StudentT
+from posebound.sensors.noise.von_mises import VonMises
 
 # With more outliers than this share, the rest may agree by chance.
 _MOST_OUTLIERS = 1 / 3

@@ -10,9 +10,11 @@ from posebound.base.arrays import Bools, Floats
 from posebound.engine.descent import UNDAMPED, Quadratic, Solution, descend
 from posebound.engine.likelihood import Likelihood
 from posebound.estimators.goodness import Goodness
-from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise import (
+    laplace,
+)
 from posebound.sensors.noise.definition import Formulas
-from posebound.sensors.noise.heavy_tails import Laplace
+from posebound.sensors.noise.laplace import Laplace
 
 # The deviance beyond which a reading is an outlier: four deviations of normal noise.
 GROSS = 16.0
@@ -25,7 +27,7 @@ class Huber(Laplace):
 
     @property
     def _formulas(self) -> Formulas:
-        return Formulas(likelihoods.laplace_misfit, np.array([self.scale, self.scale]))
+        return Formulas(laplace.laplace_misfit, np.array([self.scale, self.scale]))
 
 
 def deviances(

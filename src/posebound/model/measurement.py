@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from posebound.base.arrays import Floats
 from posebound.base.checks import above, covariance_matrix, number, whole
 from posebound.base.errors import PoseboundError, choice, shown, within
-from posebound.sensors.noise.definition import Additive, NoiseModel
-from posebound.sensors.noise.registry import Normal, noise_name
+from posebound.sensors.noise.additive import Additive
+from posebound.sensors.noise.definition import NoiseModel
+from posebound.sensors.noise.normal import Normal
+from posebound.sensors.noise.registry import noise_name
 from posebound.sensors.types import registry as types
 from posebound.sensors.types.registry import MeasurementType
 

@@ -16,7 +16,9 @@ from posebound.engine.system import System
 from posebound.geometry.pose import Pose, Poses
 from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise.registry import Gamma, Normal, VonMises
+from posebound.sensors.noise.gamma import Gamma
+from posebound.sensors.noise.normal import Normal
+from posebound.sensors.noise.von_mises import VonMises
 from posebound.studies.simulation import trials as chunks
 from posebound.studies.simulation.sampling import erasures
 from posebound.studies.simulation.simulate import SimulationRow, simulate

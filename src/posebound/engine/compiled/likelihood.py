@@ -15,7 +15,17 @@ from posebound.engine.problem import SLOT, Problem, Terms
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import cross, wrap
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
-from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise import (
+    gamma,
+    laplace,
+    mixture,
+    nakagami,
+    normal,
+    normal_pathloss,
+    positive_error,
+    student_t,
+    von_mises,
+)
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.types import geometry
 
@@ -75,22 +85,22 @@ def _geometry(kind: int, seen: Triple, reference: Triple) -> Any:
 @inlined
 def _misfit(noise: int, r: float, g: float, p: Any) -> Any:
     if noise == records.NORMAL:
-        return likelihoods.normal_misfit(r, g, p)
+        return normal.normal_misfit(r, g, p)
     if noise == records.VON_MISES:
-        return likelihoods.von_mises_misfit(r, g, p)
+        return von_mises.von_mises_misfit(r, g, p)
     if noise == records.STUDENT:
-        return likelihoods.student_misfit(r, g, p)
+        return student_t.student_misfit(r, g, p)
     if noise == records.LAPLACE:
-        return likelihoods.laplace_misfit(r, g, p)
+        return laplace.laplace_misfit(r, g, p)
     if noise == records.MIXTURE:
-        return likelihoods.mixture_misfit(r, g, p)
+        return mixture.mixture_misfit(r, g, p)
     if noise == records.POSITIVE_ERROR:
-        return likelihoods.positive_error_misfit(r, g, p)
+        return positive_error.positive_error_misfit(r, g, p)
     if noise == records.PATHLOSS:
-        return likelihoods.pathloss_misfit(r, g, p)
+        return normal_pathloss.pathloss_misfit(r, g, p)
     if noise == records.GAMMA_READING:
-        return likelihoods.gamma_reading_misfit(r, g, p)
-    return likelihoods.nakagami_reading_misfit(r, g, p)
+        return gamma.gamma_reading_misfit(r, g, p)
+    return nakagami.nakagami_reading_misfit(r, g, p)
 
 
 @Kernel

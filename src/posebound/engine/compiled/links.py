@@ -11,7 +11,11 @@ from posebound.engine.compiled import records
 from posebound.engine.compiled.compiler import Kernel, inlined
 from posebound.engine.compiled.work import LANES, Context
 from posebound.model.propagation import in_cone, in_range, pace, passes_box
-from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise import (
+    gamma,
+    nakagami,
+    normal_pathloss,
+)
 from posebound.sensors.types import geometry
 
 
@@ -195,9 +199,9 @@ def _intensity_stage(formula: Callable[..., Any]) -> Kernel:
 
 # For noise that depends on the value, which is then a range or its square.
 INTENSITIES = {
-    records.PATHLOSS: _intensity_stage(likelihoods.pathloss_information),
-    records.GAMMA_READING: _intensity_stage(likelihoods.gamma_reading_information),
-    records.NAKAGAMI_READING: _intensity_stage(likelihoods.nakagami_reading_information),
+    records.PATHLOSS: _intensity_stage(normal_pathloss.pathloss_information),
+    records.GAMMA_READING: _intensity_stage(gamma.gamma_reading_information),
+    records.NAKAGAMI_READING: _intensity_stage(nakagami.nakagami_reading_information),
 }
 
 

@@ -10,24 +10,34 @@ import numpy as np
 from posebound.model.layout import Layout
 from posebound.model.propagation import cones
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise import likelihoods
+from posebound.sensors.noise import (
+    gamma,
+    laplace,
+    mixture,
+    nakagami,
+    normal,
+    normal_pathloss,
+    positive_error,
+    student_t,
+    von_mises,
+)
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.noise.heavy_tails import MAX_COMPONENTS
+from posebound.sensors.noise.mixture import MAX_COMPONENTS
 from posebound.sensors.types import registry as types
 
 # The numbers of the built-in types and misfits, in the order of these tuples. OWN marks a user's own.
 TYPES = (types.RANGE, types.SQUARED_RANGE, types.AZIMUTH, types.ELEVATION, types.RSS, types.ADOA, types.TDOA)
 RANGE, SQUARED_RANGE, AZIMUTH, ELEVATION, RSS, ADOA, TDOA = range(len(TYPES))
 MISFITS = (
-    likelihoods.normal_misfit,
-    likelihoods.von_mises_misfit,
-    likelihoods.student_misfit,
-    likelihoods.laplace_misfit,
-    likelihoods.mixture_misfit,
-    likelihoods.positive_error_misfit,
-    likelihoods.pathloss_misfit,
-    likelihoods.gamma_reading_misfit,
-    likelihoods.nakagami_reading_misfit,
+    normal.normal_misfit,
+    von_mises.von_mises_misfit,
+    student_t.student_misfit,
+    laplace.laplace_misfit,
+    mixture.mixture_misfit,
+    positive_error.positive_error_misfit,
+    normal_pathloss.pathloss_misfit,
+    gamma.gamma_reading_misfit,
+    nakagami.nakagami_reading_misfit,
 )
 NORMAL, VON_MISES, STUDENT, LAPLACE, MIXTURE, POSITIVE_ERROR, PATHLOSS, GAMMA_READING, NAKAGAMI_READING = (
     range(9)
@@ -82,7 +92,7 @@ def group_table(scenario: Scenario, noises: Sequence[NoiseModel] = ()) -> Any:
     for row, group, noise in zip(table, scenario.measurements, noises, strict=True):
         # A subclass may have changed the model, so only the built-in classes themselves are compiled.
         trusted = type(noise).__module__.startswith("posebound.")
-        formulas = noise._formulas if trusted else None
+        formulas = getattr(noise, "_formulas", None) if trusted else None
         row["kind"] = TYPES.index(group._row_type) if group._row_type in TYPES else OWN
         row["noise"] = MISFITS.index(formulas.misfit) if formulas else OWN
         if formulas:

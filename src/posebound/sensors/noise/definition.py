@@ -1,19 +1,55 @@
-"""What every noise model offers, and the one that wraps a ``scipy.stats`` distribution."""
+"""What every noise model offers.
+
+In a formula, ``g`` is the noise-free value, ``r`` the reading and ``p`` the model's parameters. A *misfit* returns
+the negative log-density without its constant, its slope in ``g``, and a positive curvature to step with. Formulas
+are component-wise arithmetic, so they run on NumPy arrays and inside Numba alike.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats, Real
-from posebound.base.errors import PoseboundError, shown
-from posebound.sensors.noise.likelihoods import Misfit
-from posebound.sensors.noise.quadrature import location_information
+from posebound.base.errors import PoseboundError
+from posebound.geometry.components import select
+
+Misfit = tuple[Real, Real, Real]
+
+# The cost of a reading outside a density's support: high enough that a search leaves, and finite so that it can.
+_IMPOSSIBLE = 1e3
+
+
+class Formulas(NamedTuple):
+    """A model in the form that can be compiled."""
+
+    misfit: Callable[[Real, Real, Floats], Misfit]
+    parameters: Floats
+    information: Callable[[Real, Floats], Real] | None = None  # None where it is constant
+    smoothed: bool = False  # the last parameter is a width over which a kink is rounded off for the estimator
+    one_sided: bool = False  # the error is always positive
+
+
+def numeric_misfit(
+    log_density: Callable[[Real, Real], Real], r: Real, g: Real, information: Real, mean_error: float
+) -> Misfit:
+    """The misfit of a model that gives only its density and its information."""
+    step = 1e-4 / np.sqrt(information)
+    slope = (log_density(r, g - step) - log_density(r, g + step)) / (2 * step)
+    error = r - g - mean_error
+    # The secant through the centre keeps steps short in a light tail and long in a heavy one.
+    curvature = select(error * error * information > 1, np.abs(slope / error), information)
+    # Outside the support, a parabola leads back to it.
+    inside = np.isfinite(slope)
+    return (
+        select(inside, -log_density(r, g), _IMPOSSIBLE + 0.5 * information * error * error),
+        select(inside, slope, -information * error),
+        select(inside, curvature, information),
+    )
 
 
 class NoiseModel(ABC):
@@ -49,102 +85,9 @@ class NoiseModel(ABC):
         """λ, where it is known not to depend on ``g``."""
         return None
 
-    @property
-    def _formulas(self) -> Formulas | None:
-        """The model in a form that can be compiled, if it has one."""
-        return None
+    def _overrides(self, method: str) -> bool:
+        """Whether a method is the user's own code, which the formulas of a built-in parent do not describe."""
+        return not getattr(type(self), method).__module__.startswith("posebound.")
 
     def _misfit(self, reading: Floats, g: Floats) -> Misfit:
-        """The negative log-density, its slope in ``g``, and a positive curvature."""
-        information = self.information(g)
-        step = 1e-4 / np.sqrt(information)
-        before, cost, after = (-self.log_density(reading, g + side * step) for side in (-1, 0, 1))
-        slope = (after - before) / (2 * step)
-        error = reading - g - self._mean_error
-        # The secant through the centre keeps steps short in a light tail and long in a heavy one.
-        curvature = np.where(error * error * information > 1, np.abs(slope / error), information)
-        # Outside the support, a high parabola leads back to it.
-        inside = np.isfinite(slope)
-        return (
-            np.where(inside, cost, 1e3 + 0.5 * information * error**2),
-            np.where(inside, slope, -information * error),
-            np.where(inside, curvature, information),
-        )
-
-
-class Formulas(NamedTuple):
-    """Functions from ``likelihoods`` and their parameters; ``information`` is None where it is constant."""
-
-    misfit: Callable[[Real, Real, Floats], Misfit]
-    parameters: Floats
-    information: Callable[[Real, Floats], Real] | None = None
-
-
-@dataclass(frozen=True)
-class Additive(NoiseModel):
-    """An additive error from a frozen continuous ``scipy.stats`` distribution, times ``factor``.
-
-    Its information comes from quadrature, and a distribution without a finite one is refused.
-    """
-
-    distribution: Any
-    factor: float = 1.0
-    _unit_information: float = field(init=False, repr=False, compare=False)
-    _median: float = field(init=False, repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        law = self.distribution
-        if not all(
-            hasattr(law, method) for method in ("dist", "pdf", "ppf", "rvs", "support")
-        ) or not hasattr(law.dist, "pdf"):
-            raise PoseboundError(
-                "expected a noise model, such as Normal(0.1), or a frozen continuous scipy.stats "
-                f"distribution, such as scipy.stats.logistic(scale=0.1); got {shown(law)}"
-            )
-        with np.errstate(all="ignore"):
-            median = np.asarray(law.ppf(0.5))
-            if median.ndim or not np.isfinite(median):
-                raise PoseboundError(f"scipy.stats.{law.dist.name} needs one valid value for each parameter")
-            information = self._quadrature()
-        if not 0 < information < np.inf:
-            raise PoseboundError(
-                f"the Fisher information of this {law.dist.name} distribution is not finite: its density jumps, "
-                "or meets zero too steeply, so there is no Cramér-Rao bound. Use a smooth distribution"
-            )
-        object.__setattr__(self, "_unit_information", information)
-        object.__setattr__(self, "_median", float(median))
-
-    def _quadrature(self) -> float:
-        law = self.distribution
-        low, high = law.support()
-        tail = np.logspace(-14, -2.5, 47)
-        grid = np.r_[
-            low if np.isfinite(low) else law.ppf(tail),
-            law.ppf(np.linspace(0.01, 0.99, 99)),
-            high if np.isfinite(high) else law.isf(tail),
-        ]
-        # The density is zero at an edge, so that a jump there shows.
-        return location_information(
-            lambda x: np.where((low < x) & (x < high), law.pdf(x), 0.0), grid[np.isfinite(grid)]
-        )
-
-    @property
-    def _constant_information(self) -> float:
-        return self._unit_information / self.factor**2
-
-    @property
-    def _mean_error(self) -> float:
-        return self._median * self.factor
-
-    def information(self, g: ArrayLike) -> Floats:
-        return np.full(np.shape(g), self._constant_information)
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        return np.asarray(g + self.factor * self.distribution.rvs(size=np.shape(g), random_state=rng))
-
-    def log_density(self, reading: ArrayLike, g: ArrayLike) -> Floats:
-        error = np.subtract(reading, g) / self.factor
-        return np.asarray(self.distribution.logpdf(error) - np.log(self.factor))
-
-    def scaled(self, factor: float) -> Additive:
-        return Additive(self.distribution, self.factor * factor)
+        return numeric_misfit(self.log_density, reading, g, self.information(g), self._mean_error)

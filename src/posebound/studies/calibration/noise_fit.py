@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 from posebound.base.arrays import Bools, Floats
 from posebound.model.measurement import Bias
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.noise.heavy_tails import StudentT
-from posebound.sensors.noise.registry import Normal
+from posebound.sensors.noise.normal import Normal
+from posebound.sensors.noise.student_t import StudentT
 from posebound.studies.calibration.residuals import GROSS, robust_sigma
 from posebound.studies.calibration.systematic import FOLDS, is_proven, stretches
 

@@ -1,81 +1,37 @@
-"""Noise models with heavy tails."""
+"""A mixture of normal errors."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from posebound.base.arrays import Floats, Real
 from posebound.base.checks import above, finite
 from posebound.base.errors import PoseboundError, within
-from posebound.sensors.noise import likelihoods
-from posebound.sensors.noise.built_in import HALF_LOG_TAU, BuiltInNoise
-from posebound.sensors.noise.definition import Formulas
+from posebound.sensors.noise.built_in import HALF_LOG_TAU, BuiltInNoise, Units
+from posebound.sensors.noise.definition import Formulas, Misfit
 from posebound.sensors.noise.quadrature import location_information
 
 MAX_COMPONENTS = 16
 
 
-@dataclass(frozen=True)
-class Laplace(BuiltInNoise):
-    """Laplace error; its standard deviation is ``√2 · scale``."""
-
-    scale: float
-
-    def __post_init__(self) -> None:
-        self._require_above("scale")
-
-    @property
-    def _constant_information(self) -> float:
-        return self.scale**-2
-
-    @property
-    def _formulas(self) -> Formulas:
-        return Formulas(likelihoods.laplace_misfit, np.array([self.scale, 0.05 * self.scale]))
-
-    @property
-    def _log_normaliser(self) -> float:
-        return math.log(2 * self.scale)
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        return np.asarray(g + rng.laplace(0.0, self.scale, np.shape(g)))
-
-    def scaled(self, factor: float) -> Laplace:
-        return Laplace(self.scale * factor)
-
-
-@dataclass(frozen=True)
-class StudentT(BuiltInNoise):
-    """Student t error with ``dof`` degrees of freedom."""
-
-    scale: float
-    dof: float
-
-    def __post_init__(self) -> None:
-        self._require_above("scale", "dof")
-
-    @property
-    def _constant_information(self) -> float:
-        return (self.dof + 1) / ((self.dof + 3) * self.scale**2)
-
-    @property
-    def _formulas(self) -> Formulas:
-        return Formulas(likelihoods.student_misfit, np.array([self.dof + 1, self.dof * self.scale**2]))
-
-    @property
-    def _log_normaliser(self) -> float:
-        gammas = math.lgamma(self.dof / 2) - math.lgamma((self.dof + 1) / 2)
-        return gammas + math.log(self.scale * math.sqrt(self.dof * math.pi))
-
-    def sample(self, g: Real, rng: np.random.Generator) -> Floats:
-        return np.asarray(g + self.scale * rng.standard_t(self.dof, np.shape(g)))
-
-    def scaled(self, factor: float) -> StudentT:
-        return StudentT(self.scale * factor, self.dof)
+def mixture_misfit(r: Real, g: Real, p: Floats) -> Misfit:
+    """p: the number of components, then ln(weight/σ), mean and 1/σ² of each."""
+    error = r - g
+    peak = 0.0 * error - np.inf
+    for at in range(1, 1 + 3 * int(p[0]), 3):
+        peak = np.maximum(peak, p[at] - 0.5 * p[at + 2] * (error - p[at + 1]) ** 2)
+    total, pull, curvature = 0.0 * error, 0.0 * error, 0.0 * error
+    for at in range(1, 1 + 3 * int(p[0]), 3):
+        share = np.exp(p[at] - 0.5 * p[at + 2] * (error - p[at + 1]) ** 2 - peak)
+        total = total + share
+        pull = pull + share * p[at + 2] * (error - p[at + 1])
+        curvature = curvature + share * p[at + 2]
+    return -peak - np.log(total), -pull / total, curvature / total
 
 
 @dataclass(frozen=True)
@@ -83,6 +39,9 @@ class Mixture(BuiltInNoise):
     """A mixture of normal errors; ``components`` holds ``(weight, mean, sigma)`` for each."""
 
     components: Sequence[Sequence[float]]
+
+    _name: ClassVar[str] = "mixture"
+    _units: ClassVar[Units] = {"components": "components"}
 
     def __post_init__(self) -> None:
         table = finite(self.components, "components")
@@ -118,7 +77,7 @@ class Mixture(BuiltInNoise):
     def _formulas(self) -> Formulas:
         weights, means, sigmas = self._columns
         table = np.stack([np.log(weights / sigmas), means, sigmas**-2], axis=1)
-        return Formulas(likelihoods.mixture_misfit, np.r_[len(table), table.ravel()])
+        return Formulas(mixture_misfit, np.r_[len(table), table.ravel()])
 
     @property
     def _log_normaliser(self) -> float:
