@@ -93,6 +93,7 @@ class Measurement:
     covariance: Floats | None
     offsets: Mapping[tuple[str, str], float]
     scale: float
+    max_walls: int | None
     rate: float | None
     schedule: str | None
 
@@ -116,6 +117,7 @@ class Measurement:
         covariance: ArrayLike | None = None,
         offsets: Mapping[tuple[str, str], float] | None = None,
         scale: float = 1.0,
+        max_walls: int | None = None,
         rate: float | None = None,
         schedule: str | None = None,
     ) -> None:
@@ -139,6 +141,7 @@ class Measurement:
             "covariance": None if covariance is None else covariance_matrix(covariance, "covariance", True),
             "offsets": _offsets(offsets or {}),
             "scale": above(scale, "scale"),
+            "max_walls": None if max_walls is None else whole(max_walls, "max_walls", 0),
             "rate": None if rate is None else above(rate, "rate"),
             "schedule": None if schedule is None else choice("schedule", schedule, SCHEDULES, ("schedule",)),
         }

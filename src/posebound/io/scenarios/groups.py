@@ -47,7 +47,13 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
             with within("offsets", anchor, tag):
                 offsets[tag, anchor] = parse_scalar(text, quantity, speed=speed)
     scalars: dict[str, Quantity] = {"repeats": "number", "exponent": "number", "scale": "number"}
-    scalars |= {"power_dbm": "power", "max_range": "length", "covariance": squared, "rate": "frequency"}
+    scalars |= {
+        "power_dbm": "power",
+        "max_range": "length",
+        "max_walls": "number",
+        "covariance": squared,
+        "rate": "frequency",
+    }
     return Measurement(
         kind,
         noise,

@@ -151,6 +151,7 @@ class MeasurementSpec(Section):
         None, description="Turns times into lengths; by default that of light"
     )
     max_range: Scalar | None = None
+    max_walls: Scalar | None = Field(None, description="A link that crosses more walls than this is lost")
     bias: Annotated[list[BiasSpec], Shorthand()] | None = None
     covariance: Matrix | None = Field(
         None, description="Of normal noise between the links, in place of noise"
