@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +15,12 @@ from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown
 from posebound.base.units import Quantity, unit_size
 from posebound.io.tables import shape as table_shape
+from posebound.io.tables.forks import require_own_process
 from posebound.io.tables.headers import Column, Roles, plain, split_unit
 from posebound.io.tables.numbers import NumberReader
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
-from posebound.io.tables.source import Source, text_blocks
+from posebound.io.tables.source import Source, open_text
 from posebound.io.text import FilePath
 
 # Beyond both of these, unreadable rows mean that the table is misunderstood, not damaged.
@@ -56,7 +57,10 @@ class Batch:
 class Table:
     """An open table. Its ``batches`` can be gone through once."""
 
-    def __init__(self, source: Source, blocks: Iterator[str], score: HeaderScore, strict: bool) -> None:
+    def __init__(
+        self, source: Source, blocks: Iterator[str], score: HeaderScore, strict: bool = False
+    ) -> None:
+        require_own_process(source.path)
         head = ""
         for block in blocks:
             head += block
@@ -102,6 +106,10 @@ class Table:
                 f"{self.shape.filled}; name each column, with _ for one to ignore"
             )
         self.name_columns(headers)
+
+    def sample(self, column: Column) -> list[str]:
+        """The filled cells of a column in the first rows."""
+        return [cell for row in self.shape.rows for cell in row[column.index : column.index + 1] if cell]
 
     def find(self, roles: Roles) -> dict[str, Column]:
         """The column of each role that the table has."""
@@ -302,6 +310,5 @@ def open_table(
     path: FilePath, options: TableOptions | None, score: HeaderScore, strict: bool = False
 ) -> Iterator[Table]:
     """With ``strict``, one unreadable row is an error."""
-    source = Source(path, options or TableOptions())
-    with closing(text_blocks(source)) as blocks:
-        yield Table(source, blocks, score, strict)
+    with open_text(Source(path, options or TableOptions())) as text:
+        yield Table(text.source, text.blocks(), score, strict)

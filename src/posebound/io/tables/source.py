@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import codecs
+import io
+import itertools
 import os
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from posebound.base.errors import PoseboundError, file_errors, listed, shown, unknown
+from posebound.base.errors import PoseboundError, file_errors, shown
 from posebound.io.tables.options import TableOptions
 from posebound.io.text import FilePath, is_western, marked_encoding
 
 BLOCK_BYTES = 2**21
 MAX_LINE_CHARACTERS = 2**24
-MAX_WORKBOOK_BYTES = 64 * 2**20
+HEAD_BYTES = 2**18
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -39,30 +42,69 @@ class Source:
             self.notes[reason] += int(count)
 
 
-def text_blocks(source: Source) -> Generator[str, None, None]:
-    """Whole lines with plain newlines; only the file's last line may lack one."""
-    if "\0" in os.fspath(source.path):
-        raise PoseboundError(f"{shown(os.fspath(source.path))} is no file name")
-    with file_errors(source.path), open(source.path, "rb") as stream:
-        head = stream.read(BLOCK_BYTES)
-        if head.startswith(_WORKBOOK_MARKS):
+class Text:
+    """An open file. ``head`` is its start, for telling its format; the whole can be gone through once."""
+
+    def __init__(self, source: Source, stream: BinaryIO) -> None:
+        self.source, self._stream = source, stream
+        self._data = stream.read(BLOCK_BYTES)
+        self._sheet = None
+        if self._data.startswith(_WORKBOOK_MARKS):
+            from posebound.io.tables.workbooks import MAX_BYTES, sheet_text
+
             source.is_workbook = True
-            yield _sheet_text(source, head + stream.read(MAX_WORKBOOK_BYTES))
-            return
-        if source.options.sheet is not None:
+            self._sheet = sheet_text(source, self._data + stream.read(MAX_BYTES))
+        elif source.options.sheet is not None:
             raise source.error(f"is no workbook, so it has no sheets; remove {source.options._flag('sheet')}")
+        self._stated = marked_encoding(self._data) or source.options.encoding
+        start = self._sheet or self._data[:HEAD_BYTES].decode(self._stated or "utf-8", "replace")
+        self.head = _plain(start[:HEAD_BYTES])
+
+    def blocks(self, noisy: bool = False) -> Iterator[str]:
+        """Whole lines with plain newlines; only the file's last line may lack one.
+
+        With ``noisy``, bytes that are no text are let through, as a serial port gives them while a device boots.
+        """
+        if self._sheet is not None:
+            yield self._sheet
+            return
+        raw = itertools.chain([self._data], iter(lambda: self._stream.read(BLOCK_BYTES), b""))
+        if noisy:
+            texts = codecs.iterdecode(raw, self._stated or "utf-8", "replace")
+        else:
+            texts = _decoded(self.source, self._stated, self._data, self._stream)
         rest = ""
-        for text in _decoded(source, head, stream):
+        for text in texts:
             text = rest + text
             # A final CR may be half of a CRLF.
             cut = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
             text, rest = text[:cut], text[cut:]
             if len(rest) > MAX_LINE_CHARACTERS:
-                raise source.error(f"has a line of over {MAX_LINE_CHARACTERS:,} characters; is it a table?")
+                raise self.source.error(
+                    f"has a line of over {MAX_LINE_CHARACTERS:,} characters; is it a table?"
+                )
             if text:
                 yield _plain(text)
         if rest:
             yield _plain(rest)
+
+    def lines(self, noisy: bool = False) -> Iterator[tuple[int, str]]:
+        """Each line after its number, with its newline if it has one."""
+        return enumerate((line for block in self.blocks(noisy) for line in io.StringIO(block)), 1)
+
+
+@contextmanager
+def open_text(source: Source) -> Iterator[Text]:
+    """The file is opened once, so that a pipe can be read too."""
+    if "\0" in os.fspath(source.path):
+        raise PoseboundError(f"{shown(os.fspath(source.path))} is no file name")
+    with file_errors(source.path), open(source.path, "rb") as stream:
+        yield Text(source, stream)
+
+
+def text_blocks(source: Source) -> Generator[str, None, None]:
+    with open_text(source) as text:
+        yield from text.blocks()
 
 
 def _plain(text: str) -> str:
@@ -75,8 +117,7 @@ def _plain(text: str) -> str:
     return text
 
 
-def _decoded(source: Source, data: bytes, stream: BinaryIO) -> Iterator[str]:
-    stated = marked_encoding(data) or source.options.encoding
+def _decoded(source: Source, stated: str | None, data: bytes, stream: BinaryIO) -> Iterator[str]:
     if not stated and re.search(rb"[\x01-\x08]", data[:4096]):
         raise source.error("is not a text table or an .xlsx workbook; unpack it, or save it as CSV")
     encoding, lines, all_ascii = stated or "utf-8", 1, True
@@ -101,52 +142,3 @@ def _decoded(source: Source, data: bytes, stream: BinaryIO) -> Iterator[str]:
         lines += text.count("\n")
         yield text
         data = following
-
-
-def _sheet_text(source: Source, data: bytes) -> str:
-    """A sheet as tab-separated lines, one for each row."""
-    import fastexcel
-    import polars as pl
-
-    if len(data) > MAX_WORKBOOK_BYTES:
-        raise source.error(
-            f"is over the limit of {MAX_WORKBOOK_BYTES >> 20} MiB for a workbook; save it as CSV"
-        )
-    try:
-        book = fastexcel.read_excel(data)
-        filled = [name for name in book.sheet_names if book.load_sheet(name, header_row=None).height]
-        if len(filled) > 1 and source.options.sheet is None:
-            sheets = {name: book.load_sheet(name, header_row=None, dtypes="float") for name in filled}
-            tables = [name for name in filled if any(cells.count() for cells in sheets[name].to_polars())]
-            source.note("sheets without numbers, skipped", len(filled) - len(tables or filled))
-            filled = tables or filled
-        name = _chosen_sheet(source, book.sheet_names, filled)
-        texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-        numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
-    except fastexcel.FastExcelError as error:
-        problem = str(error).partition("\n")[0]
-        raise source.error(f"cannot be read as a workbook ({problem}); save it as .xlsx or CSV") from None
-    columns = []
-    for text, number in zip(texts, numbers, strict=True):
-        # As text a number is cut to nine decimals, but only the text keeps a name such as 007.
-        was_cut = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
-        columns.append(number.cast(pl.String).zip_with(was_cut, text).str.replace_all(r"[\r\n\t]+", " "))
-    frame = pl.DataFrame({str(index): column for index, column in enumerate(columns)})
-    return frame.write_csv(include_header=False, separator="\t")
-
-
-def _chosen_sheet(source: Source, names: list[str], filled: list[str]) -> str:
-    sheet = source.options.sheet
-    if sheet is None:
-        if len(filled) > 1:
-            raise source.error(
-                f"has the sheets {listed(map(shown, filled))}; choose one with {source.options._flag('sheet')}"
-            )
-        if not filled:
-            raise source.error("has no rows; check the export")
-        return filled[0]
-    choices = {str(index + 1): name for index, name in enumerate(names)}
-    choices |= {name.casefold(): name for name in names}
-    if str(sheet).casefold() not in choices:
-        raise source.error(unknown("sheet", sheet, names).message)
-    return choices[str(sheet).casefold()]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from posebound.base.errors import PoseboundError
+from posebound.io.tables.forks import require_own_process
 from posebound.io.text import FilePath, written_whole
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def write_table(path: FilePath, columns: Mapping[str, Cells]) -> None:
     """A CSV file with a header. Numbers keep every digit; NaN and ``None`` become empty cells."""
     import polars as pl
 
+    require_own_process(path)
     lengths = {len(cells) for cells in columns.values()}
     if len(lengths) != 1:
         raise PoseboundError(f"expected columns of one length, got lengths {sorted(lengths)}", file=path)
@@ -40,6 +42,7 @@ def write_table(path: FilePath, columns: Mapping[str, Cells]) -> None:
 
 def write_frames(path: FilePath, header: Sequence[str], frames: Iterable[pl.DataFrame]) -> None:
     """A CSV file from batches of rows, whose text has been through ``as_text``."""
+    require_own_process(path)
     names = io.StringIO()
     # The writer quotes only the line breaks that its terminator holds.
     csv.writer(names, lineterminator="\r\n").writerow(as_text(str(name)) for name in header)
