@@ -6,7 +6,7 @@ import pytest
 from posebound.base.errors import PoseboundError
 from posebound.io.logs import epochs as log_epochs
 from posebound.io.logs.files import read_log, write_log
-from posebound.io.tables import source as table_source
+from posebound.io.tables import decoding
 from posebound.io.tables.options import TableOptions
 from posebound.model.log import Log
 from posebound.model.measurement import Measurement
@@ -107,7 +107,7 @@ def test_a_link_heard_twice_opens_another_epoch(read):
 @pytest.mark.parametrize("window", [0.09, 0.1, 0.13])
 def test_a_window_finds_the_rounds_despite_jitter(read, monkeypatch, window):
     monkeypatch.setattr(log_epochs, "CHUNK", 37)
-    monkeypatch.setattr(table_source, "BLOCK_BYTES", 999)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 999)
     times = 1.7e9 + 0.025 * np.arange(600) + np.random.default_rng(0).uniform(0, 0.002, 600)
     text = "time,anchor,value\n" + "".join(f"{t:.6f},{'abcd'[n % 4]},{n + 1}\n" for n, t in enumerate(times))
     with pytest.raises(PoseboundError, match=r"--window 0\.1 "):

@@ -9,7 +9,7 @@ import pytest
 from posebound.base.errors import PoseboundError
 from posebound.io.layouts.reader import read_layout
 from posebound.io.poses.files import read_trajectory
-from posebound.io.tables import source as table_source
+from posebound.io.tables import decoding
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.writer import write_table
 
@@ -49,7 +49,7 @@ def timed(*cells):
     ],
 )
 def test_same_table_however_saved(read, monkeypatch, content, block):
-    monkeypatch.setattr(table_source, "BLOCK_BYTES", block)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", block)
     poses = read(content)
     assert (poses.times.tolist(), poses.status) == ([0.5, 1.5], ("Tür", "ok"))
     np.testing.assert_allclose(poses.positions, [[1234.5, -2], [3, 4.25]])
@@ -98,7 +98,7 @@ def test_doubt_names_the_option_that_settles_it(read, content, line, words, opti
 
 
 def test_a_faulty_line_is_found_across_blocks(read, monkeypatch):
-    monkeypatch.setattr(table_source, "BLOCK_BYTES", 1001)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1001)
     rows = [f"{n},1,2" for n in range(900)]
     rows[700] = "700,1,5,2"
     poses = read("\r\n".join(["title", "time,x,y", *rows, "900,1"]))

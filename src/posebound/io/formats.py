@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from posebound.io.tables.source import Text
+from posebound.io.tables.decoding import Text
 
 Reader = TypeVar("Reader")
 

@@ -15,12 +15,13 @@ from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown
 from posebound.base.units import Quantity, unit_size
 from posebound.io.tables import shape as table_shape
+from posebound.io.tables.decoding import open_text
 from posebound.io.tables.forks import require_own_process
 from posebound.io.tables.headers import Column, Roles, plain, split_unit
 from posebound.io.tables.numbers import NumberReader
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
-from posebound.io.tables.source import Source, open_text
+from posebound.io.tables.source import Source
 from posebound.io.text import FilePath
 
 # Beyond both of these, unreadable rows mean that the table is misunderstood, not damaged.

@@ -26,6 +26,7 @@ _MOMENT = re.compile(r"(\d+[-/. ]\w+[-/. ]\d+|\d+:\d\d|\d{8}T)[\w :.,+-]*")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _SPELT_DATE = re.compile(rf"\b(\d\d?\.? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}\b")
 _TIMES = Roles(TIME_ROLES)
+_ROSTOPIC_HEADER = re.compile(r"%time[,;\t ] *field")
 _MAX_CELL_LINES = 8
 
 # How many columns a row would name that the reader knows, were it the header.
@@ -158,7 +159,8 @@ def find_shape(source: Source, lines: list[str], score: HeaderScore) -> Shape:
     at, best, first = None, 0, len(records)
     for number, (_, _, cells) in enumerate(records):
         known = score(cells)
-        if known > best and known >= min(2, width or 2) and not (at is not None and is_data(cells)):
+        better = known > best and known >= min(2, width or 2) and not (at is not None and is_data(cells))
+        if better or (at is None and _heads_times(cells, records[number + 1 : number + 2], width)):
             at, best = number, known
         elif is_data(cells) and (at is not None or _filled(cells) > 1 or width == 1):
             first = number
@@ -184,6 +186,12 @@ def find_shape(source: Source, lines: list[str], score: HeaderScore) -> Shape:
     return Shape(separator, header, top + 1 if header else None, units, "\n".join(lines[:top]), start, rows)
 
 
+def _heads_times(cells: list[str], below: list[tuple[int, int, list[str]]], width: int) -> bool:
+    """Whether a row such as ``time,101,102`` is a header, although its other names are numbers."""
+    is_time = _TIMES.of(split_unit(cells[0])[0]) is not None
+    return is_time and _filled(cells) == width > 2 and any(_is_value(row[0]) for _, _, row in below)
+
+
 def _unit_row(cells: list[str]) -> list[str | None]:
     """The units in a row such as ``s, mm, [deg]``; nothing if the row is not one."""
     if any(_is_value(cell) and cell != "1" for cell in cells):
@@ -203,9 +211,27 @@ def _commented_header(
     for index in reversed(range(len(above))):
         if not _is_comment(above[index].lstrip()):
             continue
+        if _ROSTOPIC_HEADER.match(above[index]):
+            return split_record(above, index, separator)[0], index
         text = re.sub(r"^\s*[#%/]+ *(\w[\w ]*: +)?", "", above[index])
         for line, mark in ((text, separator), (text, ","), (text, SPACE), (above[index], separator)):
             cells = without_date_column(split_record([line], 0, mark)[0], separator, rows[0])
             if len(cells) in widths and score(cells) >= 2:
                 return cells, index
+    return _unknown_names(above, separator, widths, score)
+
+
+def _unknown_names(
+    above: list[str], separator: str, widths: tuple[int, int], score: HeaderScore
+) -> tuple[list[str] | None, int]:
+    """A last comment with a name for each column is a header too, so that the file is not read by position."""
+    index = max((index for index, line in enumerate(above) if line.strip()), default=-1)
+    if index >= 0 and _is_comment(above[index].lstrip()):
+        cells = split_record([above[index].lstrip("#%/ ")], 0, separator)[0]
+        # Between spaces, any remark may happen to have as many words.
+        named = score(cells) > 0 or (
+            separator != SPACE and not any(SPACE in split_unit(cell)[0] for cell in cells)
+        )
+        if len(cells) in widths and len(cells) > 1 and named and not _is_value(cells[0]):
+            return cells, index
     return None, len(above)

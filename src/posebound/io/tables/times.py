@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.checks import LARGEST
-from posebound.base.errors import PoseboundError
+from posebound.base.errors import PoseboundError, shown
 from posebound.io.tables.dates import DateReader, is_date
 from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Batch, Table
@@ -19,6 +20,7 @@ _SPREADSHEET_DAYS = (36_526, 73_051)
 _TICKS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _UNIT_IN_NAME = {"sec": "s", "secs": "s", "seconds": "s", "millis": "ms", "micros": "us"}
 _SAMPLE = 100_000
+_ROS_STAMP = re.compile(r"(?i)(^field|header)[./_]stamp$")
 
 
 class Clock:
@@ -26,31 +28,28 @@ class Clock:
 
     def __init__(self, table: Table, found: Mapping[str, Column]) -> None:
         self.table = table
-        self.column = found.get("time") or found.get("date") or found.get("epoch") or found.get("nanoseconds")
+        own, self._nanoseconds = _time_columns(table, found)
+        self.column = own or found.get("date") or found.get("epoch") or found.get("nanoseconds")
         self.timed = self.column is not None and self.column is not found.get("epoch")
-        self._date = found.get("date") if "time" in found else None
-        self._nanoseconds = found.get("nanoseconds") if "time" in found else None
+        self._date = found.get("date") if own else None
         self._dates: DateReader | None = None
         self._first: tuple[int, str] | None = None
         self._fractions = False
         self._unit = None
         if self.column is not None:
-            in_name = (
-                "ns"
-                if self.column is found.get("nanoseconds")
-                else _UNIT_IN_NAME.get(plain(self.column.name))
-            )
-            self._unit = self.column.unit or in_name
-            cells = self._sample(self.column)
+            in_nanoseconds = self.column is found.get("nanoseconds") or _is_rostopic_time(table, self.column)
+            self._unit = self.column.unit or _UNIT_IN_NAME.get(plain(self.column.name))
+            self._unit = self._unit or ("ns" if in_nanoseconds else None)
+            cells = table.sample(self.column)
             if 2 * sum(map(is_date, cells)) > len(cells):
                 self._dates, self.timed = DateReader(table.source), True
             if self._date and not all(":" in cell[:3] for cell in cells[:1]):
                 self._date = None
 
-    def _sample(self, column: Column) -> list[str]:
-        return [
-            cell for row in self.table.shape.rows for cell in row[column.index : column.index + 1] if cell
-        ]
+    @property
+    def columns(self) -> list[Column]:
+        """The columns that the times come from."""
+        return [column for column in (self.column, self._nanoseconds, self._date) if column]
 
     def read(self, batch: Batch) -> Floats:
         """Times that ``seconds`` will finish; NaN for a row without one, which is counted as unreadable."""
@@ -112,3 +111,45 @@ class Clock:
         return self.table.source.error(
             f"the time {cell} may be {readings}; give {example}, ms, us or ns", line
         )
+
+
+def _time_columns(table: Table, found: Mapping[str, Column]) -> tuple[Column | None, Column | None]:
+    """The column of the time, and that of the nanoseconds to add to it.
+
+    A ROS message's own stamp, where its sender has set it, is preferred to the time at which it was received.
+    """
+    time, nanoseconds = found.get("time"), found.get("nanoseconds")
+    stamps = [column for column in table.columns if _ROS_STAMP.search(column.name)]
+    if nanoseconds:
+        stem = re.sub("n(ano)?(secs?|seconds)$", "", plain(nanoseconds.header))
+        stamps = [
+            column for column in table.columns if re.fullmatch(f"{stem}(secs?|seconds)", plain(column.header))
+        ]
+    # Of a message's stamp and those of its parts, the message's has the shortest name.
+    depth = min((len(re.split("[./]", column.header)) for column in stamps), default=0)
+    stamps = [column for column in stamps if len(re.split("[./]", column.header)) == depth]
+    if len(stamps) != 1:
+        # A time that has its own fraction of a second must not get it twice.
+        whole = time is not None and all(
+            re.fullmatch(r"-?\d{1,10}([.,]0*)?", cell) for cell in table.sample(time)
+        )
+        return time, nanoseconds if whole else None
+    stamp = stamps[0]
+    if time is None or time is stamp:
+        return stamp, nanoseconds
+    cells = table.sample(stamp) + (table.sample(nanoseconds) if nanoseconds else [])
+    if not any(cell.strip("0.,") for cell in cells):
+        table.source.note(
+            f"column of stamps that are not set, so the times are those of {shown(time.header)}"
+        )
+        return time, None
+    table.source.note(f"column of stamps, {shown(stamp.header)}, preferred to {shown(time.header)}")
+    return stamp, nanoseconds
+
+
+def _is_rostopic_time(table: Table, column: Column) -> bool:
+    """``rostopic echo -p`` writes its times in nanoseconds, also those of a simulation, which start at 0."""
+    own = column.header == "%time" or bool(re.fullmatch(r"field\..*\bstamp", column.header))
+    from_rostopic = any(header.startswith("field") for header in table.shape.header or ())
+    whole = all(cell.isdigit() for cell in table.sample(column))
+    return own and from_rostopic and whole and not table.options.time_unit

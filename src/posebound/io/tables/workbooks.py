@@ -8,16 +8,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import fastexcel
 import polars as pl
 
 from posebound.base.errors import listed, shown, unknown
 from posebound.io.tables.forks import require_own_process
-
-if TYPE_CHECKING:
-    from posebound.io.tables.source import Source
+from posebound.io.tables.source import Source
 
 MAX_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 2**30
