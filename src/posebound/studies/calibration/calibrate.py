@@ -23,7 +23,9 @@ from posebound.model.scenario import Scenario
 from posebound.studies.calibration import systematic as terms
 from posebound.studies.calibration.faults import find_faults, tag_faults
 from posebound.studies.calibration.noise_fit import NoiseFit, fit_repeated
+from posebound.studies.calibration.refinement import Run
 from posebound.studies.calibration.residuals import Residuals, robust_sigma
+from posebound.studies.calibration.steps import refine
 from posebound.studies.calibration.systematic import Coefficients, LinearModel
 from posebound.studies.calibration.unknown_biases import UnknownBiases
 from posebound.studies.truth import Truth
@@ -150,8 +152,17 @@ def calibrate(
         *tag_faults(scenario, result),
         *_remarks(result, before, summaries, reference.fixed),
     ]
+    refined = refine(result, Run(log, epochs, poses, after, reference, lag))
     return Calibration(
-        result, tuple(allowed), gains, tuple(summaries), tuple(warnings), notes, times, before.misses, after
+        refined.scenario,
+        (*allowed, *refined.fitted),
+        gains,
+        tuple(summaries),
+        (*warnings, *refined.warnings),
+        notes,
+        times,
+        before.misses,
+        after,
     )
 
 
