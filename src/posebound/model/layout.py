@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats, in_space
-from posebound.base.checks import finite, mixed_dimensions, point
-from posebound.base.errors import KeyPath, PoseboundError, shown, unknown, within
+from posebound.base.checks import finite, mixed_dimensions, number, point
+from posebound.base.errors import KeyPath, PoseboundError, choice, listed, shown, unknown, within
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import checked_matrices, require_planar
 
@@ -28,6 +28,7 @@ class Layout:
     ``rotations`` map an anchor's axes to the world's. ``position_sigma`` is its survey error: one number,
     one for each point, or (n, η) along the world axes. ``field_of_view`` is the full angle of a cone about
     ``boresight`` (by default the x axis), which is in the anchor's axes, or for a tag in the body's.
+    In ``positions``, a masked array marks the coordinates that ``survey`` is to find; they then read as NaN.
     """
 
     positions: Floats
@@ -89,7 +90,10 @@ class Layout:
 
     def replace(self, **changes: Any) -> Layout:
         """A copy with some arguments changed."""
-        return Layout(**({key: getattr(self, key) for key in self.__dataclass_fields__} | changes))
+        own = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        if self._unplaced:
+            own["positions"] = np.ma.masked_invalid(self.positions)
+        return Layout(**(own | changes))
 
     def transformed(self, pose: Pose) -> Layout:
         """The layout as a rigid body carried to ``pose``."""
@@ -97,11 +101,25 @@ class Layout:
             raise PoseboundError(
                 mixed_dimensions(pose.dimension, "the points", self.dimension), ("position",)
             )
+        self._require_placed()
         positions = self.positions @ pose.matrix.T + pose.position
         return self.replace(positions=positions, rotations=pose._axes @ self.rotations)
 
     @cached_property
+    def _unplaced(self) -> list[str]:
+        """The points with a coordinate that is unknown."""
+        return [self.names[index] for index in np.flatnonzero(np.isnan(self.positions).any(axis=1))]
+
+    def _require_placed(self) -> None:
+        if self._unplaced:
+            raise PoseboundError(
+                f"no position is given for {listed(self._unplaced, 6)}. Give one, or find it with 'posebound survey'",
+                ("anchors", self._unplaced[0]),
+            )
+
+    @cached_property
     def _xyz(self) -> Floats:
+        self._require_placed()
         return in_space(self.positions)
 
     @cached_property
@@ -128,32 +146,50 @@ class Layout:
 
 
 _CONE = "must be above 0 and at most 360°; a bare number is in radians, so write '120 deg'"
-LayoutLike = Layout | Mapping[Any, ArrayLike] | ArrayLike
+LayoutLike = Layout | Mapping[Any, ArrayLike | Mapping[str, float]] | ArrayLike
 
 
-def as_layout(points: LayoutLike, prefix: str) -> Layout:
+def as_layout(points: LayoutLike, prefix: str, dimension: int | None = None) -> Layout:
     """A layout from a mapping of names to positions, or from an array with names made up."""
     if isinstance(points, Layout):
         return points
     if isinstance(points, Mapping):
-        return Layout(named_points(points.items()), points)
+        return Layout(named_points(points.items(), dimension), points)
     positions = _points(points)
-    return Layout(positions, (f"{prefix}{index + 1}" for index in range(len(positions))))
+    return Layout(points, (f"{prefix}{index + 1}" for index in range(len(positions))))
 
 
-def named_points(items: Iterable[tuple[object, ArrayLike]]) -> list[Floats]:
-    """Positions of one dimension; an error names the point at fault."""
+def named_points(items: Iterable[tuple[object, Any]], dimension: int | None = None) -> Floats:
+    """Positions of one dimension; an error names the point at fault.
+
+    With a ``dimension``, a point may be a mapping of the coordinates that are known. The others are masked.
+    """
     positions: list[Floats] = []
     for name, value in items:
-        positions.append(point(value, str(name)))
+        if dimension and isinstance(value, Mapping):
+            with within(str(name)):
+                positions.append(_partial_point(value, dimension))
+        else:
+            positions.append(point(value, str(name)))
         if len(positions[-1]) != len(positions[0]):
             message = mixed_dimensions(len(positions[-1]), "the points before", len(positions[0]))
             raise PoseboundError(message, (str(name),))
-    return positions
+    return np.asanyarray(np.ma.masked_invalid(np.array(positions)))
+
+
+def _partial_point(known: Mapping[str, float], dimension: int) -> Floats:
+    axes, position = ("x", "y", "z")[:dimension], np.full(dimension, np.nan)
+    for axis, value in known.items():
+        position[axes.index(choice("coordinate", axis, axes, (axis,)))] = number(value, axis)
+    return position
 
 
 def _points(positions: ArrayLike) -> Floats:
-    points = finite(positions)
+    if isinstance(positions, np.ma.MaskedArray):
+        points = np.where(positions.mask, np.nan, finite(np.where(positions.mask, 0.0, positions.data)))
+        points.flags.writeable = False
+    else:
+        points = finite(positions)
     if not points.size:
         raise PoseboundError("needs at least one point")
     if points.ndim != 2 or points.shape[1] not in (2, 3):

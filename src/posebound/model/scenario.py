@@ -28,7 +28,8 @@ class Scenario:
     """Anchors in the world, tags on a rigid body, and the readings between them.
 
     ``anchors`` and ``tags`` are arrays (n, η), mappings from names to positions, or ``Layout`` values. The
-    other arguments are the keys of a scenario file, in metres and radians.
+    other arguments are the keys of a scenario file, in metres and radians. An anchor that ``survey`` is to find
+    maps to the coordinates that are known of it, such as ``{"z": 2.5}`` or ``{}``.
     """
 
     anchors: Layout
@@ -56,9 +57,10 @@ class Scenario:
         placement: Placement | None = None,
         motion: Motion | None = None,
     ) -> None:
-        for key, points, prefix in (("anchors", anchors, "A"), ("tags", tags, "T")):
-            with within(key):
-                object.__setattr__(self, key, as_layout(points, prefix))
+        with within("tags"):
+            object.__setattr__(self, "tags", as_layout(tags, "T"))
+        with within("anchors"):
+            object.__setattr__(self, "anchors", as_layout(anchors, "A", self.tags.dimension))
         values = {
             "measurements": tuple(measurements) if isinstance(measurements, Iterable) else (measurements,),
             "pose": pose,
@@ -190,6 +192,8 @@ class Scenario:
                 raise PoseboundError(mixed_dimensions(dimension, "the anchors", self.dimension), path)
 
     def _check_sense(self) -> None:
+        if self.tags._unplaced:
+            raise PoseboundError("needs a position on the body", ("tags", self.tags._unplaced[0]))
         for component in self.known:
             if component in self.prior_sigma:
                 raise PoseboundError(
@@ -215,6 +219,9 @@ class Scenario:
                 moved._index(name, self.placement.move[:-1], ("placement", "fixed", index))
 
 
-def require_scenario(scenario: object) -> None:
+def require_scenario(scenario: object, unplaced: bool = False) -> None:
+    """Only with ``unplaced`` may an anchor lack its position."""
     if not isinstance(scenario, Scenario):
         raise PoseboundError(f"expected a Scenario, got {shown(scenario)}; read a file with posebound.load")
+    if not unplaced:
+        scenario.anchors._require_placed()

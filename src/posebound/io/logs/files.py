@@ -42,7 +42,7 @@ def read_log(
     from posebound.io.logs import wide as log_wide
     from posebound.io.tables.reader import open_table
 
-    require_scenario(scenario)
+    require_scenario(scenario, unplaced=True)
     window = None if window is None else above(window, "window")
     index = LinkIndex(scenario)
 
@@ -70,7 +70,7 @@ def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:
 
     A log without times has ``epoch`` in place of ``time``.
     """
-    require_scenario(scenario)
+    require_scenario(scenario, unplaced=True)
     index = LinkIndex(scenario)
     expected = (len(log.times), len(index.link_of_column))
     if np.shape(log.readings) != expected:

@@ -26,13 +26,13 @@ from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
 from posebound.model.layout import Layout, named_points
 from posebound.model.motion import Motion
 from posebound.model.placement import Placement
-from posebound.model.scenario import Scenario
+from posebound.model.scenario import Scenario, require_scenario
 from posebound.sensors.types.registry import MeasurementType
 
 
 def load(path: FilePath, types: Sequence[MeasurementType] = ()) -> Scenario:
     """Read a YAML or JSON scenario. Its groups may name your own ``types``; the file itself never runs code."""
-    return read_scenario(path, types).scenario
+    return read_scenario(path, types, unplaced=True).scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,14 @@ class ScenarioFile:
             raise
 
 
-def read_scenario(path: FilePath, types: Sequence[MeasurementType] = ()) -> ScenarioFile:
-    return parse_scenario(read_text(path, MAX_BYTES), Path(path), types)
+def read_scenario(
+    path: FilePath, types: Sequence[MeasurementType] = (), unplaced: bool = False
+) -> ScenarioFile:
+    """Only with ``unplaced`` may an anchor lack its position."""
+    source = parse_scenario(read_text(path, MAX_BYTES), Path(path), types)
+    with source.located():
+        require_scenario(source.scenario, unplaced)
+    return source
 
 
 def parse_scenario(text: str, path: Path, types: Sequence[MeasurementType] = ()) -> ScenarioFile:
@@ -89,11 +95,13 @@ def _locate(error: PoseboundError, path: Path, tree: Any) -> None:
 def _scenario(
     spec: schema.ScenarioSpec, folder: Path, anchor_pose: Pose | None, types: Sequence[MeasurementType]
 ) -> Scenario:
-    anchors = _layout("anchors", spec.anchors, spec.anchors_file, folder)
+    tags = _layout("tags", spec.tags, spec.tags_file, folder)
+    anchors = _layout("anchors", spec.anchors, spec.anchors_file, folder, tags.dimension)
+    if anchor_pose and anchors._unplaced:
+        raise PoseboundError("needs a position for every anchor; remove it for a survey", ("anchor_pose",))
     if anchor_pose:
         with within("anchor_pose"):
             anchors = anchors.transformed(anchor_pose)
-    tags = _layout("tags", spec.tags, spec.tags_file, folder)
     groups = []
     for index, group in enumerate(spec.measurements):
         with within("measurements", index):
@@ -135,7 +143,11 @@ def _beside(folder: Path, file: schema.LayoutFileSpec) -> Path:
 
 
 def _layout(
-    key: str, inline: Mapping[str, schema.TagSpec] | None, file: schema.LayoutFileSpec | None, folder: Path
+    key: str,
+    inline: Mapping[str, schema.TagSpec] | None,
+    file: schema.LayoutFileSpec | None,
+    folder: Path,
+    dimension: int | None = None,
 ) -> Layout:
     if inline is not None and file is not None:
         raise PoseboundError(f"stands in for '{key}'; keep one of the two", (f"{key}_file",))
@@ -148,8 +160,8 @@ def _layout(
         places = {}
         for name, device in inline.items():
             with within(name):
-                places[name] = field(device, "position", "length")
-        positions = named_points(places.items())
+                places[name] = _position(device)
+        positions = named_points(places.items(), dimension)
         details = []
         for name, device in inline.items():
             with within(name):
@@ -157,6 +169,15 @@ def _layout(
         return Layout(
             positions, inline, **{option: [row[option] for row in details] for option in details[0]}
         )
+
+
+def _position(device: schema.TagSpec) -> list[float] | dict[str, float]:
+    """The whole position, or for an anchor without one the coordinates that are known."""
+    known = {axis: field(device, axis, "length") for axis in "xyz" if getattr(device, axis, None) is not None}
+    position: list[float] | None = field(device, "position", "length")
+    if position is not None and known:
+        raise PoseboundError("is a part of 'position'; keep one of the two", (next(iter(known)),))
+    return known if position is None else position
 
 
 def _layout_file(file: schema.LayoutFileSpec, path: Path, prefix: str) -> Layout:

@@ -82,8 +82,15 @@ class TagSpec(Section):
 
 
 class AnchorSpec(OrientationSpec, TagSpec):
-    """A point in the world, with its axes, survey error and cone of view."""
+    """A point in the world, with its axes, survey error and cone of view.
 
+    Without ``position``, it has those of ``x``, ``y`` and ``z`` that are known, and ``survey`` finds the others.
+    """
+
+    position: Vector | None = None  # type: ignore[assignment]
+    x: Scalar | None = None
+    y: Scalar | None = None
+    z: Scalar | None = None
     position_sigma: Scalars | None = None
 
 

@@ -29,6 +29,8 @@ from posebound.model.scenario import Scenario
 from posebound.sensors.noise.registry import noise_name
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
+# Keys whose values are dataclasses, or mappings of them, with fields that are named as in the file.
+_SECTIONS = ("motion", "materials")
 _PLAIN_NAME = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$)[A-Za-z_][\w.-]*")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
 _QUOTED = re.compile(r"""(?<!\w)(?:"(?:[^"\\]|\\.)*"|'[^']*')""")
@@ -44,7 +46,7 @@ class _AsTyped(VersionedResolver):
 
 
 def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str) -> None:
-    """Write ``source`` with the anchors, tags and groups of ``changed``; in YAML, under a ``remark``."""
+    """Write ``source`` with the devices, groups, motion and materials of ``changed``; in YAML, under a ``remark``."""
     yaml = YAML()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsTyped, True, 1_000_000
     yaml.indent(mapping=2, sequence=4, offset=2)
@@ -64,6 +66,10 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
     groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
     for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
         _update(node, _group_fields(old), _group_fields(new))
+    for key in _SECTIONS:
+        _edit_section(
+            tree, key, *(_section_fields(getattr(each, key, None)) for each in (source.scenario, changed))
+        )
     if path.suffix.lower() == ".json":
         text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
     else:
@@ -192,6 +198,25 @@ def _set_fields(value: Any) -> dict[str, Any]:
     }
 
 
+def _section_fields(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = {part.name: getattr(value, part.name) for part in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _section_fields(item) for key, item in value.items() if item is not None}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _edit_section(tree: Any, key: str, old: Any, new: Any) -> None:
+    """Touch only the values that have changed, however deep they lie."""
+    if old == new:
+        return
+    if not (isinstance(tree.get(key), Mapping) and isinstance(old, Mapping) and isinstance(new, Mapping)):
+        tree[_name(key)] = _node(new)
+        return
+    for inner, value in new.items():
+        _edit_section(tree[key], inner, old.get(inner), value)
+
+
 def _in_frame(layout: Layout, frame: Pose | None) -> Layout:
     return (
         layout
@@ -207,14 +232,16 @@ def _device_fields(layout: Layout, index: int) -> dict[str, Any]:
         float(np.degrees(layout.field_of_view[index]).round(10)),
     )
     aim = layout.boresight[index].round(12).tolist()
+    position = layout.positions[index].round(12).tolist()
+    known = {axis: value for axis, value in zip("xyz", position, strict=False) if not np.isnan(value)}
     fields = {
-        "position": layout.positions[index].round(12).tolist(),
         "rpy_deg" if size == 3 else "yaw_deg": any(angles) and (angles if size == 3 else angles[2]),
         "position_sigma": sigma if len(set(sigma)) > 1 else sigma[0],
         "field_of_view_deg": cone < 360 and cone,
         "boresight": aim != [1, 0, 0] and aim[:size],
     }
-    return {key: value for key, value in fields.items() if value}
+    place: dict[str, Any] = {"position": position} if len(known) == size else known
+    return place | {key: value for key, value in fields.items() if value}
 
 
 def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
@@ -236,8 +263,10 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
             continue
         node = devices.get(name)
         if not isinstance(node, dict):
-            devices[_name(name)] = _node(fields if len(fields) > 1 else fields["position"])
+            devices[_name(name)] = _node(fields["position"] if list(fields) == ["position"] else fields)
             continue
+        if "position" not in before[name] and "position" in fields:
+            node.insert(0, "position", _node(fields["position"]))
         if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
             for form in ORIENTATION_KEYS:
                 node.pop(form, None)
