@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -56,9 +57,9 @@ def file_errors(path: str | PathLike[str], verb: str = "read") -> Iterator[None]
     try:
         yield
     except OSError as error:
-        raise PoseboundError(
-            f"cannot {verb} it: {error.strerror or error}; check the path", file=path
-        ) from None
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "make room on the disk" if is_full else "check the path"
+        raise PoseboundError(f"cannot {verb} it: {error.strerror or error}; {remedy}", file=path) from None
 
 
 def shown(value: object, limit: int = 60) -> str:

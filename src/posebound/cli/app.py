@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -56,6 +57,16 @@ class _ToTerminal(logging.Handler):
         _tell(record.getMessage())
 
 
+def _flush_output() -> None:
+    """Let a full disk show now, and not once more when Python exits."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -64,9 +75,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger, handler = logging.getLogger("posebound"), _ToTerminal()
     logger.addHandler(handler)
     try:
-        app(args=arguments, prog_name="posebound")
+        try:
+            app(args=arguments, prog_name="posebound")
+        finally:
+            _flush_output()
     except PoseboundError as error:
         _tell(f"Error: {error}")
+        sys.exit(options.BAD_INPUT)
+    except OSError as error:
+        _tell(f"Error: {error if error.filename else error.strerror or error}")
         sys.exit(options.BAD_INPUT)
     except MemoryError:
         _tell("Error: this needs more memory than the machine has; use fewer links, poses or trials")

@@ -6,6 +6,9 @@ import codecs
 import os
 import re
 import secrets
+import signal
+import stat
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,6 +28,7 @@ _MARKS = (
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\xa1-\xbf]{2}|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]"
 )
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _COMMENT = re.compile(rb"(?<!\S)#[^\r\n]*")
 
 
@@ -93,24 +97,67 @@ def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
             raise PoseboundError("cannot write it: its folder does not exist; create that first", file=path)
         if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
             raise PoseboundError("is an input of this command; choose another name for the output", file=path)
+        if _is_replaceable(target):
+            # Only an attempt tells: permissions show neither a read-only disk nor a server's rules.
+            with _scratch_beside(target):
+                pass
 
 
 @contextmanager
 def written_whole(path: FilePath) -> Iterator[Path]:
     """A scratch path with the same suffix, which takes the place of ``path`` if the block succeeds."""
     check_output(path)
-    target = Path(path).resolve()
     with file_errors(path, "write"):
-        if Path(path).exists() and not Path(path).is_file():
-            # A device or a pipe cannot be replaced.
+        if not _is_replaceable(Path(path)):
             yield Path(path)
             return
-        scratch = target.with_name(f".{secrets.token_hex(6)}.part{Path(path).suffix}")
-        try:
+        target = Path(path).resolve()
+        with _scratch_beside(Path(path)) as scratch:
             yield scratch
+            if target.exists():
+                _copy_access(target.stat(), scratch)
             os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
+
+
+def _is_replaceable(path: Path) -> bool:
+    """A device or a pipe is not."""
+    return path.is_file() or not path.exists()
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """An empty file that is gone after the block, even if a signal ends the process within it."""
+    scratch = path.resolve().with_name(f".{secrets.token_hex(6)}.part{path.suffix}")
+
+    def stop(number: int, frame: object) -> None:
+        scratch.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    # Only the main thread can catch signals, and a program's own handlers stay in place.
+    is_main = threading.current_thread() is threading.main_thread()
+    caught = [number for number in _STOP_SIGNALS if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in caught:
+        signal.signal(number, stop)
+    try:
+        # The file that this will replace may be private.
+        scratch.touch(0o600 if path.exists() else 0o666, exist_ok=False)
+        yield scratch
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _copy_access(old: os.stat_result, new: Path) -> None:
+    """The group, owner and mode, as far as the user and the file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(new, -1, old.st_gid)
+            os.chown(new, old.st_uid, -1)
+    with suppress(OSError):
+        new.chmod(stat.S_IMODE(old.st_mode))
 
 
 def write_text(path: FilePath, text: str) -> None:

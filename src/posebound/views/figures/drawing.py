@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -47,8 +49,11 @@ def figure_file(path: FilePath, width: float, height: float) -> Iterator[Figure]
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
+        # Matplotlib's PDF writer hides a full disk behind an error of its own.
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format=Path(path).suffix[1:].lower() or None)
         with written_whole(path) as scratch:
-            figure.savefig(scratch)
+            scratch.write_bytes(drawn.getbuffer())
 
 
 def plain_log_ticks(axis: Axis, decades: float) -> None:
