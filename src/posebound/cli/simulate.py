@@ -139,14 +139,16 @@ def _write_log(
 
 def _own(name: str) -> Any:
     """The function that ``FILE.py:FUNCTION`` or ``MODULE:FUNCTION`` names."""
+    from posebound.studies.simulation.own_code import failure
+
     where, _, function = name.rpartition(":")
     sys.path.append(str(Path(where).parent.resolve()))
     try:
         found = (
             runpy.run_path(where) if where.endswith(".py") else vars(importlib.import_module(where))
         ).get(function)
-    except Exception as error:
-        raise PoseboundError(f"cannot load {shown(where)}: {error!r}", ("--estimator",)) from None
+    except (Exception, SystemExit) as error:
+        raise PoseboundError(f"cannot load {shown(where)}: {failure(error)}", ("--estimator",)) from None
     if not callable(found):
         raise PoseboundError(f"{shown(where)} has no function {shown(function)}", ("--estimator",))
     return found

@@ -6,8 +6,9 @@ import dataclasses
 import hashlib
 import inspect
 import json
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -17,11 +18,13 @@ import numpy as np
 
 from posebound.base.errors import PoseboundError, file_errors
 from posebound.sensors.types.registry import BuiltInType
-from posebound.studies.simulation.trials import Campaign, Chunk
+from posebound.studies.simulation.own_code import code_digest
+from posebound.studies.simulation.trials import Campaign, Chunk, ChunkResult
 
 _FORMAT, _VERSION = "posebound-checkpoint", 1
+_OPENING = json.dumps({"format": _FORMAT}).removesuffix("}").encode()
+# These keys are in every fingerprint. Any other is there only when it is set, so that stored ones stay valid.
 _SCENARIO_KEYS = ("anchors", "tags", "measurements", "pose", "known", "prior_sigma", "obstacles", "region")
-Sums = list[list[float]]
 
 
 def _described(value: Any, depth: int = 0) -> Any:
@@ -56,14 +59,17 @@ def _described(value: Any, depth: int = 0) -> Any:
     return [type(value).__name__, _described(parts, depth)]
 
 
-def fingerprint(campaign: Campaign) -> str:
+def fingerprint(campaign: Campaign, with_source: bool = False) -> str:
+    """Names a run. Files whose chunks have no digest of the own estimators have their source in here."""
     scenario = {key: getattr(campaign.scenario, key) for key in _SCENARIO_KEYS}
-    parts = [
-        _described(scenario),
-        _described(list(campaign.estimators.items())),
-        campaign.random_poses,
-        campaign.seed,
+    for part in dataclasses.fields(campaign.scenario):
+        if part.compare and part.name != "placement" and _described(getattr(campaign.scenario, part.name)):
+            scenario[part.name] = getattr(campaign.scenario, part.name)
+    estimators = [
+        (name, estimator if with_source or isinstance(estimator, str) else None)
+        for name, estimator in campaign.estimators.items()
     ]
+    parts = [_described(scenario), _described(estimators), campaign.random_poses, campaign.seed]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
@@ -72,35 +78,73 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str], campaign: Campaign) -> None:
         self.path = Path(path)
-        self.finished: dict[Chunk, Sums] = {}
-        header = {"format": _FORMAT, "version": _VERSION, "run": fingerprint(campaign)}
-        self._opening = ""
+        self._own = [estimator for estimator in campaign.estimators.values() if callable(estimator)]
+        self._code = code_digest(self._own) if self._own else None
+        self._header = {"format": _FORMAT, "version": _VERSION, "run": fingerprint(campaign)}
         with file_errors(path):
             lines = self.path.read_bytes().splitlines() if self.path.exists() else []
-        if not lines:
-            # A run that fails before its first chunk leaves no file.
-            self._opening = json.dumps(header)
-            return
-        self._check(_parsed(lines[0]), header)
-        for entry in map(_parsed, lines[1:]):
-            with suppress(KeyError, TypeError):
-                self.finished[Chunk(*entry["chunk"])] = entry["sums"]
+        # A run that fails before its first chunk leaves no file, and a full disk leaves part of a header.
+        self._is_new = not lines or (len(lines) == 1 and _is_cut_header(lines[0]))
+        if not self._is_new:
+            self._check(_parsed(lines[0]), campaign)
+        self._entries = [entry for entry in map(_parsed, lines[1:]) if isinstance(entry, dict)]
+        for entry in self._entries:
+            if self._own and entry.get("became") == self._code:
+                self._code = entry.get("code")
 
-    def _check(self, found: Any, header: dict[str, Any]) -> None:
+    def _check(self, found: Any, campaign: Campaign) -> None:
         if not isinstance(found, dict) or found.get("format") != _FORMAT:
             fault = "is not a posebound checkpoint; name another file"
         elif found.get("version") != _VERSION:
             fault = f"has the format version {found.get('version')}; upgrade posebound, or name another file"
-        elif found != header:
+        elif found != self._header and found.get("run") != fingerprint(campaign, with_source=True):
             fault = "is the checkpoint of another scenario, seed or set of estimators; delete it, or name another file"
         else:
             return
         raise PoseboundError(fault, file=self.path)
 
-    def add(self, chunk: Chunk, sums: Sums) -> None:
-        with file_errors(self.path, "write"), self.path.open("a", encoding="ascii") as stream:
-            stream.write(self._opening + "\n" + json.dumps({"chunk": chunk, "sums": sums}))
-        self._opening = ""
+    def finished(self, chunks: Sequence[Chunk]) -> dict[Chunk, ChunkResult]:
+        """Those of the chunks that need not run again. The user is told of them."""
+        codes = [entry.get("code") for entry in self._entries]
+        # Chunks without a digest are trusted until a later chunk shows that the code has changed.
+        trusted = [self._code, None] if all(code in (self._code, None) for code in codes) else [self._code]
+        found = {}
+        for entry in self._entries:
+            with suppress(KeyError, TypeError):
+                if entry.get("code") in trusted:
+                    found[Chunk(*entry["chunk"])] = ChunkResult(entry["sums"], entry.get("failures", {}))
+        finished = {chunk: found[chunk] for chunk in chunks if chunk in found}
+        tell = logging.getLogger("posebound").warning
+        if finished:
+            done, total = (sum(chunk.trials for chunk in some) for some in (finished, chunks))
+            tell(f"Resuming from {self.path}: {done:,} of {total:,} trials are done.")
+            if self._own and None in codes and None in trusted:
+                tell(
+                    "That file cannot show whether your estimator's constants have changed. If so, delete it."
+                )
+        elif None not in trusted:
+            tell(f"Your estimator has changed since {self.path} was written, so the run starts afresh.")
+        return finished
+
+    def add(self, chunk: Chunk, result: ChunkResult) -> None:
+        extras = {"failures": result.failures, "code": self._code}
+        self._append({"chunk": chunk, "sums": result.sums} | {key: v for key, v in extras.items() if v})
+
+    def close(self) -> None:
+        """An estimator that counts its calls or fills a cache is still the same one after the run."""
+        if self._own and not self._is_new and (digest := code_digest(self._own)) != self._code:
+            with suppress(PoseboundError):
+                self._append({"code": self._code, "became": digest})
+
+    def _append(self, entry: dict[str, Any]) -> None:
+        mode, opening = ("w", json.dumps(self._header)) if self._is_new else ("a", "")
+        with file_errors(self.path, "write"), self.path.open(mode, encoding="ascii") as stream:
+            stream.write(f"{opening}\n{json.dumps(entry)}")
+        self._is_new = False
+
+
+def _is_cut_header(line: bytes) -> bool:
+    return _parsed(line) is None and (line.startswith(_OPENING) or _OPENING.startswith(line))
 
 
 def _parsed(line: bytes) -> Any:

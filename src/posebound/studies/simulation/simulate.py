@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -23,19 +23,22 @@ from posebound.estimators.estimate import METHODS
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
-from posebound.studies.simulation.checkpoint import Checkpoint, Sums
+from posebound.studies.simulation.checkpoint import Checkpoint
+from posebound.studies.simulation.cluster import on_cluster
 from posebound.studies.simulation.trials import (
     OUTCOMES,
     Campaign,
     Chunk,
+    ChunkResult,
     OwnEstimator,
+    always_fails,
     chunk_sizes,
     run_chunk,
 )
 
 MAX_TRIALS = 100_000_000
 Estimators = str | OwnEstimator | Iterable[str | OwnEstimator] | Mapping[str, str | OwnEstimator]
-_Results = Generator[tuple[Chunk, Sums], None, None]
+_Results = Generator[tuple[Chunk, ChunkResult], None, None]
 
 
 @dataclass(frozen=True)
@@ -104,10 +107,24 @@ def simulate(
         _row(name, setting, trials, sums, scenario.dimension)
         for setting, group in settings.items()
         for name, sums in zip(
-            campaign.estimators, np.sum([finished[chunk] for chunk in group], axis=0), strict=True
+            campaign.estimators, np.sum([finished[chunk].sums for chunk in group], axis=0), strict=True
         )
     ]
-    return Simulation(tuple(rows), tuple(scenario_notices(scenario)))
+    failures = {name: text for chunk in reversed(chunks) for name, text in finished[chunk].failures.items()}
+    notices = [_failure_notice(name, text, rows) for name, text in failures.items()]
+    return Simulation(tuple(rows), (*scenario_notices(scenario), *notices))
+
+
+def _failure_notice(name: str, problem: str, rows: Sequence[SimulationRow]) -> Notice:
+    own = [row for row in rows if row.estimator == name]
+    failed, total = sum(row.outcomes["failed"] for row in own), sum(row.trials for row in own)
+    if failed == total:
+        raise always_fails(name, problem)
+    return Notice(
+        "estimator_failed",
+        f"The estimator {shown(name)} failed on {failed:,} of {total:,} trials, which its scores leave out. "
+        f"Its first error: {problem}",
+    )
 
 
 def _named(estimators: Estimators) -> dict[str, str | OwnEstimator]:
@@ -134,18 +151,17 @@ def _finish(
     scheduler: str | None,
     checkpoint: str | os.PathLike[str] | None,
     progress: Progress,
-) -> dict[Chunk, Sums]:
-    store = None if checkpoint is None else Checkpoint(checkpoint, campaign)
-    finished = dict(store.finished) if store else {}
-    left = [chunk for chunk in chunks if chunk not in finished]
-    with closing(
-        _on_cluster(campaign, left, scheduler) if scheduler else _on_threads(campaign, left, threads)
-    ) as results:
-        for done, (chunk, sums) in enumerate(results, len(chunks) - len(left) + 1):
-            finished[chunk] = sums
+) -> dict[Chunk, ChunkResult]:
+    with ExitStack() as stack:
+        store = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint, campaign)))
+        finished = store.finished(chunks) if store else {}
+        left = [chunk for chunk in chunks if chunk not in finished]
+        results = on_cluster(campaign, left, scheduler) if scheduler else _on_threads(campaign, left, threads)
+        for chunk, result in stack.enter_context(closing(results)):
+            finished[chunk] = result
             if store:
-                store.add(chunk, sums)
-            progress(done, len(chunks))
+                store.add(chunk, result)
+            progress(len(finished), len(chunks))
     return finished
 
 
@@ -160,30 +176,6 @@ def _on_threads(campaign: Campaign, chunks: Sequence[Chunk], threads: int | None
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _on_cluster(campaign: Campaign, chunks: Sequence[Chunk], address: str) -> _Results:
-    try:
-        import distributed
-    except ImportError:
-        raise PoseboundError("needs Dask: pip install 'posebound[dask]'", ("scheduler",)) from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PoseboundError(f"cannot reach Dask at {shown(address)}: {error}", ("scheduler",)) from None
-    with client:
-        futures = {client.submit(_run_remote, campaign, tuple(chunk), pure=False): chunk for chunk in chunks}
-        try:
-            yield from (
-                (futures[future], future.result())
-                for future in distributed.as_completed(futures, loop=client.loop)
-            )
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise PoseboundError(f"the cluster gave up: {error}", ("scheduler",)) from None
-
-
-def _run_remote(campaign: Campaign, chunk: tuple[Any, ...]) -> Sums:
-    return run_chunk(campaign, Chunk(*chunk))
 
 
 def _row(name: str, setting: tuple[float, float], trials: int, sums: Floats, dimension: int) -> SimulationRow:

@@ -22,10 +22,13 @@ from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
 from posebound.studies.scores import block_sums, nees_sums
 from posebound.studies.simulation import sampling
+from posebound.studies.simulation.own_code import failure
 
 # Part of what a seed means, and of the checkpoint format.
 CHUNK_TRIALS = 250
 OUTCOMES = (*STATUSES, "failed")
+# An estimator that raises on more trials than this, and on all of them, is given up at once.
+_HOPELESS_TRIALS = 20
 POSES, READINGS, ERASURES = range(3)
 
 # Takes a scenario and readings (trials, links). Returns a Fit, or positions and rotations.
@@ -47,10 +50,18 @@ class Campaign:
     seed: int
 
 
+class ChunkResult(NamedTuple):
+    """``failures`` has the first exception of each own estimator that raised one."""
+
+    sums: list[list[float]]
+    failures: dict[str, str]
+
+
 class _Answer(NamedTuple):
     poses: Poses
     status: Any
     covariances: Floats | None
+    failure: str | None = None
 
 
 def chunk_sizes(trials: int) -> list[int]:
@@ -62,7 +73,7 @@ def stream(seed: int, number: int, purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, purpose)))
 
 
-def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
+def run_chunk(campaign: Campaign, chunk: Chunk) -> ChunkResult:
     """For each estimator: the sums of two blocks, of ‖ΔQ‖² and of NEES, then the count of each outcome."""
     scenario, count = sampling.with_noise_scaled(campaign.scenario, chunk.noise_scale), chunk.trials
     for_poses, for_readings, for_erasures = (
@@ -80,12 +91,15 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
     nuisances = np.zeros((count, problem.nuisance_count))
     bounds = block_bounds(covariances(Likelihood(problem), truth, nuisances, problem.values(readings))[0])
     assumed, axes, results = Problem(true_models(scenario)), pose_axes(scenario.dimension), []
+    failures = {}
     for name, estimator in campaign.estimators.items():
         if isinstance(estimator, str):
             fit = run_method(assumed, estimator, readings, threads=1, sensed=sensed)
             answer = _as_answer(fit, count, scenario.dimension)
         else:
             answer = _ask(name, estimator, scenario, readings, sensed)
+        if answer.failure:
+            failures[name] = answer.failure
         errors = answer.poses.minus(truth)
         turned = np.linalg.norm(errors[:, 3:], axis=1)[np.isfinite(bounds[1])]
         results.append([
@@ -96,17 +110,21 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> list[list[float]]:
             np.isinf(bounds[0] + bounds[1]).sum(),
             *(np.sum(answer.status == outcome) for outcome in OUTCOMES),
         ])  # fmt: skip
-    return [[float(value) for value in sums] for sums in results]
+    return ChunkResult([[float(value) for value in sums] for sums in results], failures)
+
+
+def always_fails(name: str, problem: str) -> PoseboundError:
+    return PoseboundError(f"the estimator {shown(name)} fails on every trial: {problem}")
 
 
 def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Floats, sensed: Floats) -> _Answer:
     """All trials at once, or one at a time if that fails or each has priors of its own."""
     size, freedom = scenario.dimension, Freedom.of(scenario)
 
-    def call(which: slice, given: Scenario) -> _Answer | Exception:
+    def call(which: slice, given: Scenario) -> _Answer | BaseException:
         try:
             result = estimator(given, readings[which].copy())
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return error
         with within("estimators", name):
             return _as_answer(result, len(readings[which]), size)
@@ -121,10 +139,9 @@ def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Float
         )
         for trial in range(len(readings))
     ]
-    good = [part for part in parts if isinstance(part, _Answer)]
-    if not good and len(parts) > 20:
-        assert isinstance(parts[0], Exception)
-        raise PoseboundError(f"the estimator {shown(name)} fails on every trial: {parts[0]!r}") from parts[0]
+    errors = [part for part in parts if isinstance(part, BaseException)]
+    if len(errors) == len(parts) > _HOPELESS_TRIALS:
+        raise always_fails(name, failure(errors[0])) from errors[0]
     width = len(pose_axes(size))
     nothing = np.full((1, width, width), np.nan)
     failed = _Answer(
@@ -135,6 +152,7 @@ def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Float
         Poses.joined([answer.poses for answer in answers]),
         np.concatenate([answer.status for answer in answers]),
         np.concatenate([nothing if answer.covariances is None else answer.covariances for answer in answers]),
+        failure(errors[0]) if errors else None,
     )
 
 
