@@ -9,7 +9,7 @@ from typing import Literal
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed, shown, unknown
 
-Quantity = Literal["length", "area", "angle", "time", "power", "speed", "frequency", "number"]
+Quantity = Literal["length", "area", "angle", "time", "power", "pixel", "speed", "frequency", "number"]
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -21,17 +21,18 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "angle": {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "arcmin": math.pi / 10800},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0},
     "power": {"db": 1.0, "dbm": 1.0},
+    "pixel": {"px": 1.0},
     "speed": {"m/s": 1.0, "km/s": 1e3},
     "frequency": {"hz": 1.0, "khz": 1e3},
     "number": {"%": 0.01},
 }
 BASE_UNIT: dict[Quantity, str] = {
-    "length": "m", "area": "m²", "angle": "rad", "time": "s", "power": "dB", "speed": "m/s",
+    "length": "m", "area": "m²", "angle": "rad", "time": "s", "power": "dB", "pixel": "px", "speed": "m/s",
     "frequency": "Hz", "number": "",
 }  # fmt: skip
 
 _LONG_NAMES = {"°": "deg", "º": "deg", "degree": "deg", "radian": "rad", "second": "s", "sec": "s"}
-_LONG_NAMES |= {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft"}
+_LONG_NAMES |= {"pixel": "px", "inch": "in", "inches": "in", "foot": "ft", "feet": "ft"}
 _LONG_NAMES |= {
     f"{prefix}{metre}": f"{letter}m"
     for prefix, letter in (("", ""), ("kilo", "k"), ("centi", "c"), ("milli", "m"), ("micro", "u"))

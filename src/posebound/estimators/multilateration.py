@@ -8,7 +8,6 @@ import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.engine.problem import Problem
-from posebound.sensors.types.registry import RANGE, SQUARED_RANGE
 
 
 class Ranges(NamedTuple):
@@ -24,14 +23,15 @@ def range_matrix(problem: Problem, values: Floats) -> Ranges:
     shape = (len(values), len(scenario.tags), len(scenario.anchors))
     totals, weights = np.zeros((2, shape[0], shape[1] * shape[2]))
     for group, noise, span in zip(scenario.measurements, problem.noises, problem.spans, strict=True):
-        if group.type not in (RANGE, SQUARED_RANGE):
+        power = group.type._traits.distance_power
+        if not power:
             continue
         present = ~np.isnan(values[:, span])
         read = np.where(present, np.maximum(values[:, span] - noise._mean_error, 1e-12), 1.0)
         distance, weight = read / group._gain, noise.information(read) * group._gain**2
         if group.covariance is not None:
             weight = np.full(read.shape, 1 / np.diag(group.covariance).mean())
-        if group.type == SQUARED_RANGE:
+        if power == 2:
             distance, weight = np.sqrt(distance), 4 * distance * weight
         weight = weight * present
         for repeat in range(group.repeats):

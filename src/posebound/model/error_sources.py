@@ -64,7 +64,8 @@ def _bias_source(
     span = rows.spans[index]
     row = np.arange(span.start, span.stop) if bias.covariance is None else rows.links_of(index)
     owner = {"all": rows.group[row], "anchor": rows.anchor[row], "tag": rows.tag[row], "link": row}[bias.per]
-    owners, parameter = np.unique(owner, return_inverse=True)
+    # A pixel's u and v each have a bias of their own.
+    owners, parameter = np.unique(owner * (rows.part.max() + 1) + rows.part[row], return_inverse=True)
     if bias.covariance is not None:
         sigma = np.sqrt(np.diag(bias.covariance))
         return ErrorSource(label, "correlated", row, parameter, 0 * row, sigma, bias.covariance, in_noise)

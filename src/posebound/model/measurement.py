@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats
-from posebound.base.checks import above, covariance_matrix, number, whole
-from posebound.base.errors import PoseboundError, choice, shown, within
+from posebound.base.checks import above, covariance_matrix, finite, number, whole
+from posebound.base.errors import PoseboundError, choice, listed, shown, unknown, within
 from posebound.sensors.noise.additive import Additive
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.normal import Normal
 from posebound.sensors.noise.registry import noise_name
-from posebound.sensors.types import registry as types
-from posebound.sensors.types.registry import MeasurementType
+from posebound.sensors.types.definition import MeasurementType
+from posebound.sensors.types.registry import BUILT_IN_TYPES, PARAMETERS, find_type
 
 BIAS_SCOPES = ("all", "anchor", "tag", "link")
 SCHEDULES = ("together", "round_robin")
@@ -73,7 +75,8 @@ class Measurement:
 
     The arguments are the keys of a group in a scenario file, in metres and radians. ``type`` may be a
     ``MeasurementType`` or a function, and ``noise`` a frozen ``scipy.stats`` distribution.
-    ``links`` holds ``(tag, anchor)`` pairs, and ``offsets`` maps such pairs to numbers.
+    ``links`` holds ``(tag, anchor)`` pairs, and ``offsets`` maps such pairs to numbers. The keys that
+    one type takes, such as ``camera``, are attributes too, and ``parameters`` holds those that were given.
     """
 
     type: MeasurementType
@@ -91,9 +94,10 @@ class Measurement:
     max_range: float | None
     bias: tuple[Bias, ...]
     covariance: Floats | None
-    offsets: Mapping[tuple[str, str], float]
+    offsets: Mapping[tuple[str, str], Any]
     scale: float
     max_walls: int | None
+    parameters: Mapping[str, Any] | None
     rate: float | None
     schedule: str | None
 
@@ -115,16 +119,22 @@ class Measurement:
         max_range: float | None = None,
         bias: Bias | Iterable[Bias] | None = None,
         covariance: ArrayLike | None = None,
-        offsets: Mapping[tuple[str, str], float] | None = None,
+        offsets: Mapping[tuple[str, str], Any] | None = None,
         scale: float = 1.0,
         max_walls: int | None = None,
         rate: float | None = None,
         schedule: str | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        **keys: Any,
     ) -> None:
         with within("noise"):
             model = None if noise is None else as_noise(noise)
+        kind = find_type(type)
+        settings = _settings(
+            kind, {**(parameters or {}), **keys, "exponent": exponent, "power_dbm": power_dbm}
+        )
         values = {
-            "type": types.find_type(type),
+            "type": kind,
             "noise": model,
             "name": None if name is None else str(name),
             "anchors": names(anchors),
@@ -134,8 +144,9 @@ class Measurement:
             "reference": None if reference is None else str(reference),
             "independent": bool(independent),
             "measured_at": choice("place", measured_at, ("anchor", "body"), ("measured_at",)),
-            "exponent": None if exponent is None else above(exponent, "exponent"),
-            "power_dbm": None if power_dbm is None else number(power_dbm, "power_dbm"),
+            "exponent": settings.pop("exponent", None),
+            "power_dbm": settings.pop("power_dbm", None),
+            "parameters": settings or None,
             "max_range": None if max_range is None else above(max_range, "max_range"),
             "bias": _biases(bias),
             "covariance": None if covariance is None else covariance_matrix(covariance, "covariance", True),
@@ -154,19 +165,41 @@ class Measurement:
         """A copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in PARAMETERS:
+                raise AttributeError(f"'Measurement' object has no attribute {name!r}")
+            return (self.parameters or {}).get(name)
+
     @property
     def _by_arrivals(self) -> bool:
         """Whether this is TDoA with noise on each arrival, computed as ranges with an unknown offset."""
-        return self.type == types.TDOA and not self.independent and self.covariance is None
+        return self.type._traits.arrival is not None and not self.independent and self.covariance is None
 
     @property
     def _row_type(self) -> MeasurementType:
-        return types.RANGE if self._by_arrivals else self.type
+        arrival = self.type._traits.arrival
+        return arrival if arrival is not None and self._by_arrivals else self.type
+
+    def _with_role(self, role: str) -> list[float]:
+        values = (getattr(self, key.name) for key in self.type._traits.parameters if key.role == role)
+        return [value for value in values if value is not None]
 
     @property
     def _gain(self) -> float:
-        """What multiplies the type's value; the path-loss exponent is just that."""
-        return self.scale * (self.exponent or 1.0)
+        """What multiplies the type's value."""
+        return self.scale * math.prod(self._with_role("gain"))
+
+    @cached_property
+    def _constants(self) -> Floats | None:
+        """(parts, constants): what the type's formulas take beside the geometry."""
+        constants = self.type._traits.constants
+        if constants is None:
+            return None
+        return np.array(
+            [constants(self.parameters or {}, part) for part in range(len(self.type._parts))], float
+        )
 
     @property
     def _white_noise(self) -> NoiseModel:
@@ -178,22 +211,26 @@ class Measurement:
 
     def _check_keys(self) -> None:
         kind = self.type
-        is_angle = kind in (types.AZIMUTH, types.ELEVATION)
-        is_own = not isinstance(kind, types.BuiltInType) and not kind.needs_reference
-        for key, given, allowed, owners in (
-            ("reference", self.reference is not None, kind.needs_reference, "adoa and tdoa"),
-            ("independent", self.independent, kind == types.TDOA, "tdoa"),
-            ("measured_at", self.measured_at == "body", is_angle or is_own, "azimuth and elevation"),
-            ("exponent", self.exponent is not None, kind == types.RSS, "rss"),
-            ("power_dbm", self.power_dbm is not None, kind == types.RSS, "rss"),
-            ("scale", self.scale != 1, kind.quantity != "angle", "readings other than angles"),
-        ):
-            if given and not allowed:
-                raise PoseboundError(f"belongs to {owners}, not to {kind.name}; remove it", (key,))
+        keys: tuple[tuple[str, bool, Callable[[MeasurementType], bool]], ...] = (
+            ("reference", self.reference is not None, lambda each: each.needs_reference),
+            ("independent", self.independent, lambda each: each._traits.arrival is not None),
+            (
+                "measured_at",
+                self.measured_at == "body",
+                lambda each: each._traits.aimed and not each.needs_reference,
+            ),
+            ("scale", self.scale != 1, lambda each: each._scalable),
+        )
+        for key, given, takes in keys:
+            if given and not takes(kind):
+                raise _foreign(key, kind, filter(takes, BUILT_IN_TYPES))
         if kind.needs_reference and self.reference is None:
             raise PoseboundError(f"{kind.name} needs 'reference', the name of an anchor")
-        if kind == types.RSS and self.exponent is None:
-            raise PoseboundError("rss needs 'exponent', the path-loss exponent (2 in free space)")
+        for ends, offset in self.offsets.items():
+            if np.size(offset) != len(kind._parts):
+                raise PoseboundError(
+                    f"expected one number for {listed(kind._parts)} each", ("offsets", *ends[::-1])
+                )
         if self.links is not None and (self.anchors is not None or self.tags is not None):
             raise PoseboundError("give either 'links', or 'anchors' and 'tags'", ("links",))
 
@@ -213,6 +250,32 @@ class Measurement:
                 ("covariance",),
             )
         check_fit(self.noise.__class__, self._row_type, self.type.name)
+
+
+def _foreign(key: str, kind: MeasurementType, owners: Iterable[MeasurementType]) -> PoseboundError:
+    return PoseboundError(
+        f"belongs to {listed(each.name for each in owners)}, not to {kind.name}; remove it", (key,)
+    )
+
+
+def _settings(kind: MeasurementType, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked values of the keys that belong to one type."""
+    own, settings = {key.name: key for key in kind._traits.parameters}, {}
+    for name, value in given.items():
+        if name not in PARAMETERS:
+            raise unknown("key", name, [*Measurement.__dataclass_fields__, *PARAMETERS], (name,))
+        if value is None:
+            continue
+        if name not in own:
+            raise _foreign(
+                name, kind, (each for each in BUILT_IN_TYPES if PARAMETERS[name] in each.traits.parameters)
+            )
+        with within(name):
+            settings[name] = own[name].check(value)
+    for name, key in own.items():
+        if key.required and name not in settings:
+            raise PoseboundError(f"{kind.name} needs '{name}', {key.meaning}")
+    return settings
 
 
 def check_fit(noise: type[NoiseModel], kind: MeasurementType, name: str) -> None:
@@ -251,10 +314,14 @@ def pairs(links: Iterable[Sequence[object]], key: str) -> tuple[tuple[str, str],
     return tuple(result)
 
 
-def _offsets(offsets: Mapping[tuple[str, str], float]) -> dict[tuple[str, str], float]:
+def _offsets(offsets: Mapping[tuple[str, str], Any]) -> dict[tuple[str, str], Any]:
+    """A number for each link, or several where a link gives several readings."""
     if not isinstance(offsets, Mapping):
         raise PoseboundError("expected a mapping from (tag, anchor) to a number", ("offsets",))
-    values = (number(value, "offsets") for value in offsets.values())
+    values = (
+        tuple(finite(value, "offsets").tolist()) if np.ndim(value) else number(value, "offsets")
+        for value in offsets.values()
+    )
     return dict(zip(pairs(offsets, "offsets"), values, strict=True))
 
 

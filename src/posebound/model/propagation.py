@@ -101,6 +101,7 @@ def cones(layout: Layout) -> tuple[Floats, Floats]:
 def limits_visibility(scenario: Scenario) -> bool:
     return (
         bool(scenario.obstacles)
+        or any(group.type._traits.in_view for group in scenario.measurements)
         or any(group.max_range for group in scenario.measurements)
         or any((cones(layout)[1] > -1).any() for layout in (scenario.anchors, scenario.tags))
     )

@@ -19,7 +19,7 @@ MAX_CORRELATED_LINKS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One row a link, and one for each arrival at a TDoA reference.
+    """One row for each of a link's readings (most types give one), and one for each arrival at a TDoA reference.
 
     Such an arrival is a ``pivot``: it has noise and a gradient like any range, but no column in a log.
     """
@@ -29,6 +29,7 @@ class Rows:
     anchor: Ints
     tag: Ints
     reference: Ints  # the second anchor that the row's value depends on, or -1
+    part: Ints  # which of its link's readings the row is, for a type such as pixel that gives several
     pivot: Bools
     repeats: Floats
     offset: Floats  # a calibrated constant in the reading
@@ -55,29 +56,34 @@ def build_rows(anchors: Layout, tags: Layout, groups: Sequence[Measurement]) -> 
     parts, spans, total = [], [], 0
     for index, group in enumerate(groups):
         with within("measurements", index):
-            reference = (
-                -1 if group.reference is None else anchors._index(group.reference, "anchor", ("reference",))
-            )
-            codes = _link_codes(anchors, tags, group, reference, MAX_LINKS - total)
-            _check_covariances(group, codes)
-            codes = np.sort(codes)
-            if group._by_arrivals:
-                codes = np.union1d(codes, reference * len(tags) + codes % len(tags))
-            anchor, tag = np.divmod(codes, len(tags))
-            count = len(codes)
-            parts.append((
-                np.full(count, index),
-                anchor,
-                tag,
-                np.full(count, -1 if group._by_arrivals else reference),
-                anchor == reference,
-                np.full(count, float(group.repeats)),
-                _offsets(anchors, tags, group, np.where(anchor == reference, -1, codes)),
-            ))  # fmt: skip
+            anchor, tag, reference, pivot = _ends(anchors, tags, group, MAX_LINKS - total)
+            width = len(group.type._parts)
+            offset = _offsets(anchors, tags, group, np.where(pivot, -1, anchor * len(tags) + tag)).ravel()
+        count = len(offset)
+        parts.append((
+            np.full(count, index),
+            *(np.repeat(column, width) for column in (anchor, tag, reference)),
+            np.arange(count) % width,
+            np.repeat(pivot, width),
+            np.full(count, float(group.repeats)),
+            offset,
+        ))  # fmt: skip
         spans.append(slice(total, total + count))
         total += count
     columns: list[Any] = [np.concatenate(column) for column in zip(*parts, strict=True)]
     return Rows(tuple(spans), *columns)
+
+
+def _ends(anchors: Layout, tags: Layout, group: Measurement, room: int) -> tuple[Ints, Ints, Ints, Bools]:
+    """The anchor, tag and reference of each of a group's links and pivots, and which are the pivots."""
+    reference = -1 if group.reference is None else anchors._index(group.reference, "anchor", ("reference",))
+    codes = _link_codes(anchors, tags, group, reference, room // len(group.type._parts))
+    _check_covariances(group, np.repeat(codes, len(group.type._parts)))
+    codes = np.sort(codes)
+    if group._by_arrivals:
+        codes = np.union1d(codes, reference * len(tags) + codes % len(tags))
+    anchor, tag = np.divmod(codes, len(tags))
+    return anchor, tag, np.full(len(codes), -1 if group._by_arrivals else reference), anchor == reference
 
 
 def _link_codes(anchors: Layout, tags: Layout, group: Measurement, reference: int, room: int) -> Ints:
@@ -148,7 +154,8 @@ def _check_covariances(group: Measurement, codes: Ints) -> None:
 
 
 def _offsets(anchors: Layout, tags: Layout, group: Measurement, codes: Ints) -> Floats:
-    offsets = np.full(len(codes), group.power_dbm or 0.0)
+    """(links, parts)."""
+    offsets = np.full((len(codes), len(group.type._parts)), float(sum(group._with_role("offset"))))
     row_of = {code: row for row, code in enumerate(codes.tolist())} if group.offsets else {}
     for (tag, anchor), value in group.offsets.items():
         path = ("offsets", anchor, tag)

@@ -20,7 +20,6 @@ from posebound.model.measurement import Link, Measurement, names
 from posebound.model.motion import Motion
 from posebound.model.placement import Placement
 from posebound.model.rows import Rows, build_rows
-from posebound.sensors.types.registry import ELEVATION
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -101,16 +100,17 @@ class Scenario:
         return build_rows(self.anchors, self.tags, self.measurements)
 
     def _links_at(self, which: Any) -> list[Link]:
-        rows, kinds = self._rows, [group.type.name for group in self.measurements]
-        columns = (rows.tag[which].tolist(), rows.anchor[which].tolist(), rows.group[which].tolist())
+        rows, kinds = self._rows, [group.type._parts for group in self.measurements]
+        columns = (column[which].tolist() for column in (rows.tag, rows.anchor, rows.group, rows.part))
         return [
-            Link(self.tags.names[tag], self.anchors.names[anchor], kinds[group], group)
-            for tag, anchor, group in zip(*columns, strict=True)
+            Link(self.tags.names[tag], self.anchors.names[anchor], kinds[group][part], group)
+            for tag, anchor, group, part in zip(*columns, strict=True)
         ]
 
     def _link_name(self, link: Link) -> str:
         group = f" {self._group_labels[link.group]}" if len(self.measurements) > 1 else ""
-        return f"{link.tag}–{link.anchor}{group}"
+        part = f" {link.type}" if self.measurements[link.group].type._traits.parts else ""
+        return f"{link.tag}–{link.anchor}{group}{part}"
 
     def _link_names(self, rows: Any) -> list[str]:
         return [self._link_name(link) for link in self._links_at(rows)]
@@ -208,9 +208,9 @@ class Scenario:
                 "tags take no survey error or orientation; aim one with 'boresight'", ("tags",)
             )
         for index, group in enumerate(self.measurements):
-            if group.type == ELEVATION and self.dimension == 2:
+            if group.type._traits.needs_space and self.dimension == 2:
                 raise PoseboundError(
-                    "a planar problem has no elevation; use azimuth, or give every point a z",
+                    f"a planar problem has no {group.type.name}; use another type, or give every point a z",
                     ("measurements", index, "type"),
                 )
         if self.placement:

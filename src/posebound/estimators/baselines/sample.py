@@ -16,7 +16,6 @@ from posebound.estimators.goodness import POOR, Goodness
 from posebound.estimators.multilateration import range_matrix
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import embedded
-from posebound.sensors.types.registry import RANGE, SQUARED_RANGE
 
 
 class Sample(NamedTuple):
@@ -42,7 +41,7 @@ def spans(scatter: Floats, rank: int) -> Bools:
 
 def require_suitable(problem: Problem, name: str, known_shape: bool = True) -> None:
     scenario, size = problem.scenario, problem.scenario.dimension
-    ranged = [group.type in (RANGE, SQUARED_RANGE) for group in scenario.measurements]
+    ranged = [group.type._traits.distance_power > 0 for group in scenario.measurements]
     used = np.array(ranged)[scenario._rows.group]
     anchors, tags = (
         scenario.anchors.positions[scenario._rows.anchor[used]],

@@ -11,8 +11,8 @@ from posebound.base.errors import PoseboundError
 from posebound.estimators.baselines.mds import aligned, embed_ranges
 from posebound.estimators.baselines.sample import Sample, blanked, solve_where
 from posebound.geometry.rotations import fit_poses
-from posebound.sensors.types import geometry
-from posebound.sensors.types.registry import AZIMUTH, ELEVATION, MeasurementType
+from posebound.sensors.types.angle import AZIMUTH, ELEVATION
+from posebound.sensors.types.definition import MeasurementType
 
 
 def smds(sample: Sample) -> tuple[Floats, Floats]:
@@ -72,8 +72,8 @@ def _with_lengths(vectors: Floats, lengths: Floats) -> Floats:
 def _with_measured_angles(sample: Sample, sights: Floats) -> Floats:
     axes = sample.problem.scenario.anchors.rotations
     seen = np.moveaxis(np.einsum("aij,etai->etaj", axes, in_space(sights)), -1, 0)
-    azimuth = _measured(sample, AZIMUTH, geometry.azimuth(*seen))
-    elevation = _measured(sample, ELEVATION, geometry.elevation(*seen))
+    azimuth = _measured(sample, AZIMUTH, AZIMUTH.value(*seen))
+    elevation = _measured(sample, ELEVATION, ELEVATION.value(*seen))
     unit = np.stack(
         [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1
     )

@@ -10,11 +10,13 @@ import numpy as np
 
 from posebound.io.tables.headers import plain
 from posebound.model.scenario import Scenario
-from posebound.sensors.types.registry import TYPE_NAMES
+from posebound.sensors.types.registry import BUILT_IN_TYPES
 
-_TYPE_WORDS = {name: kind.name for name, kind in TYPE_NAMES.items()}
-_TYPE_WORDS |= dict.fromkeys(("distance", "dist", "ranges", "twr"), "range")
-_TYPE_WORDS |= {"rssi": "rss", "bearing": "azimuth", "az": "azimuth", "el": "elevation"}
+_TYPE_WORDS = {
+    name: kind.name
+    for kind in BUILT_IN_TYPES
+    for name in (kind.name, *kind.traits.aliases, *kind.traits.log_names)
+}
 _JOINTS = " -_:/,.|>–→"
 _MAX_HEADER = 200
 

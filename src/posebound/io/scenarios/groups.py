@@ -8,13 +8,14 @@ from typing import Any
 
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, choice, listed, within
-from posebound.base.units import SPEED_OF_LIGHT, Quantity, parse_scalar
+from posebound.base.units import SPEED_OF_LIGHT, Quantity
 from posebound.io.scenarios.schema import MeasurementSpec, NoiseSpec
-from posebound.io.scenarios.values import field
+from posebound.io.scenarios.values import field, numbers, one_or_each
 from posebound.model.measurement import Bias, Measurement, check_fit
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.registry import NOISE_NAMES
-from posebound.sensors.types.registry import RANGE, TDOA, MeasurementType, find_type
+from posebound.sensors.types.definition import MeasurementType
+from posebound.sensors.types.registry import PARAMETERS, find_type
 
 
 def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> Measurement:
@@ -32,7 +33,7 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
         with within("noise"):
             model = NOISE_NAMES[choice("noise model", spec.noise.model, NOISE_NAMES, ("model",))]
         # A model that does not fit is the cause, and a unit that does not fit only its symptom.
-        check_fit(model, RANGE if kind == TDOA and not spec.independent else kind, kind.name)
+        check_fit(model, kind if spec.independent else kind._traits.arrival or kind, kind.name)
         with within("noise"):
             noise = _noise(spec.noise, model, quantity, squared, speed)
     biases = []
@@ -45,15 +46,15 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
     for anchor, by_tag in (spec.offsets or {}).items():
         for tag, text in by_tag.items():
             with within("offsets", anchor, tag):
-                offsets[tag, anchor] = parse_scalar(text, quantity, speed=speed)
-    scalars: dict[str, Quantity] = {"repeats": "number", "exponent": "number", "scale": "number"}
+                offsets[tag, anchor] = one_or_each(numbers(text, quantity, speed=speed))
+    scalars: dict[str, Quantity] = {"repeats": "number", "scale": "number"}
     scalars |= {
-        "power_dbm": "power",
         "max_range": "length",
         "max_walls": "number",
         "covariance": squared,
         "rate": "frequency",
     }
+    scalars |= {name: key.kind for name, key in PARAMETERS.items() if isinstance(key.kind, str)}
     return Measurement(
         kind,
         noise,
@@ -71,9 +72,9 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
     )
 
 
-def _noise(spec: NoiseSpec, model: Any, quantity: Quantity, squared: Quantity, speed: float) -> NoiseModel:
+def _noise(spec: Any, model: Any, quantity: Quantity, squared: Quantity, speed: float) -> NoiseModel:
     accepted = {part.name: part.default is dataclasses.MISSING for part in dataclasses.fields(model)}
-    units: dict[str, Quantity] = {"sigma": quantity, "scale": quantity, "spread": squared}
+    units: dict[str, Quantity] = {"reading": quantity, "squared": squared, "number": "number"}
     values: dict[str, Any] = {}
     for key in NoiseSpec.model_fields:
         if key == "model" or getattr(spec, key) is None:
@@ -82,18 +83,16 @@ def _noise(spec: NoiseSpec, model: Any, quantity: Quantity, squared: Quantity, s
             raise PoseboundError(
                 f"is no parameter of {spec.model} noise, which takes {listed(accepted)}", (key,)
             )
-        if key == "components":
+        if model._units[key] == "components":
             values[key] = []
-            for index, part in enumerate(spec.components or ()):
+            for index, part in enumerate(getattr(spec, key)):
                 with within(key, index):
                     spread = [field(part, name, quantity, speed) for name in ("mean", "sigma")]
                     values[key].append([field(part, "weight", "number"), *spread])
+        elif model._units[key] == "flag":
+            values[key] = getattr(spec, key)
         else:
-            values[key] = (
-                spec.as_published
-                if key == "as_published"
-                else field(spec, key, units.get(key, "number"), speed)
-            )
+            values[key] = field(spec, key, units[model._units[key]], speed)
     missing = [f"'{key}'" for key, required in accepted.items() if required and key not in values]
     if missing:
         raise PoseboundError(f"{spec.model} noise needs {listed(missing)}")

@@ -27,7 +27,7 @@ from posebound.model.layout import Layout, named_points
 from posebound.model.motion import Motion
 from posebound.model.placement import Placement
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.sensors.types.registry import MeasurementType
+from posebound.sensors.types.definition import MeasurementType
 
 
 def load(path: FilePath, types: Sequence[MeasurementType] = ()) -> Scenario:

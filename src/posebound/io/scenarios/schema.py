@@ -5,16 +5,25 @@ Scalars arrive as text, since what a number may carry as its unit depends on whe
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    create_model,
+)
 
 from posebound.geometry.pose import COMPONENTS
 from posebound.model.measurement import BIAS_SCOPES, SCHEDULES
 from posebound.model.motion import DENSITIES
 from posebound.model.placement import OBJECTIVES
 from posebound.sensors.noise.registry import NOISE_NAMES
-from posebound.sensors.types.registry import TYPE_NAMES
+from posebound.sensors.types.registry import PARAMETERS, TYPE_NAMES
 
 FORMAT_VERSION = 1
 
@@ -56,6 +65,12 @@ _POINT = {"type": "array", "items": _SCALAR, "minItems": 2, "maxItems": 3}
 class Section(BaseModel):
     # Building every validator takes longer than a bound; only the outermost is needed.
     model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+def _section(name: str, doc: str, optional: dict[str, Any], **required: Any) -> Any:
+    """A section whose keys come from what the types and noise models declare."""
+    keys: dict[str, Any] = required | {key: (kind | None, None) for key, kind in optional.items()}
+    return create_model(name, __base__=Section, __doc__=doc, **keys)
 
 
 class OrientationSpec(Section):
@@ -113,21 +128,31 @@ class ComponentSpec(Section):
     sigma: Scalar
 
 
-class NoiseSpec(Section):
-    """A noise model and its parameters, in the reading's own unit."""
+_NOISE_FIELDS = {"flag": bool, "components": list[ComponentSpec]}
+NoiseSpec = _section(
+    "NoiseSpec",
+    "A noise model and its parameters, in the reading's own unit.",
+    {
+        key: _NOISE_FIELDS.get(unit, Scalar)
+        for model in NOISE_NAMES.values()
+        for key, unit in model._units.items()
+    },
+    model=(Annotated[str, _word(NOISE_NAMES)], ...),
+)
 
-    model: Annotated[str, _word(NOISE_NAMES)]
-    sigma: Scalar | None = None
-    alpha: Scalar | None = None
-    beta: Scalar | None = None
-    concentration: Scalar | None = None
-    as_published: bool | None = None
-    shape: Scalar | None = None
-    scale: Scalar | None = None
-    m: Scalar | None = None
-    spread: Scalar | None = None
-    dof: Scalar | None = None
-    components: list[ComponentSpec] | None = None
+
+def _parameter_field(kind: Any) -> Any:
+    """A number, or a section that the path of a file may stand in for."""
+    if isinstance(kind, str):
+        return Scalar
+    keys = {part.name: Vector if part.metadata.get("list") else Scalar for part in dataclasses.fields(kind)}
+    section = _section(f"{kind.__name__}Spec", kind.__doc__, keys | {"path": str})
+    return Annotated[section, Shorthand({"type": "string"}, "path")]
+
+
+TypeKeysSpec = _section(
+    "TypeKeysSpec", "", {name: _parameter_field(key.kind) for name, key in PARAMETERS.items()}
+)
 
 
 class BiasSpec(Section):
@@ -139,11 +164,11 @@ class BiasSpec(Section):
     correlation_time: Scalar | None = Field(None, description="Without one, the bias is constant over time")
 
 
-class MeasurementSpec(Section):
+class MeasurementSpec(TypeKeysSpec):  # type: ignore[misc,valid-type]
     """Readings of one type between every anchor and tag, unless narrowed."""
 
     type: Annotated[str, _word(TYPE_NAMES)]
-    noise: NoiseSpec | None = None
+    noise: NoiseSpec | None = None  # type: ignore[valid-type]
     name: Name | None = None
     anchors: Names | None = None
     tags: Names | None = None
@@ -152,8 +177,6 @@ class MeasurementSpec(Section):
     reference: Name | None = None
     independent: bool = False
     measured_at: Annotated[str, _word(["anchor", "body"])] = "anchor"
-    exponent: Scalar | None = None
-    power_dbm: Scalar | None = None
     propagation_speed: Scalar | None = Field(
         None, description="Turns times into lengths; by default that of light"
     )
@@ -163,7 +186,7 @@ class MeasurementSpec(Section):
     covariance: Matrix | None = Field(
         None, description="Of normal noise between the links, in place of noise"
     )
-    offsets: dict[str, dict[str, Scalar]] | None = Field(None, description="By anchor, then tag")
+    offsets: dict[str, dict[str, Scalars]] | None = Field(None, description="By anchor, then tag")
     scale: Scalar | None = None
     rate: Scalar | None = Field(None, description="Epochs a second")
     schedule: Annotated[str, _word(SCHEDULES)] | None = None

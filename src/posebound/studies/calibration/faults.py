@@ -12,7 +12,7 @@ from posebound.bounds.unobservable import coordinates
 from posebound.geometry.rotations import wrap
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
-from posebound.sensors.types.registry import RANGE
+from posebound.sensors.types.range import RANGE
 from posebound.studies.calibration.residuals import Residuals, median, robust_sigma
 from posebound.studies.calibration.unknown_biases import UnknownBiases
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from posebound.base.errors import PoseboundError, file_errors
-from posebound.sensors.types.registry import BuiltInType
+from posebound.sensors.types.definition import BuiltInType
 from posebound.studies.simulation.own_code import code_digest
 from posebound.studies.simulation.trials import Campaign, Chunk, ChunkResult
 

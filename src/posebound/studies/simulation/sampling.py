@@ -19,7 +19,6 @@ from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
 from posebound.model.propagation import Loss, body_in_obstacles, inside_obstacles
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.sensors.types.registry import AZIMUTH
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
 _UNKNOWN_BIAS = 10.0
@@ -69,8 +68,8 @@ class Sampler:
                 lost[:, span] |= values[:, span] <= 0
             values[:, span] = noise.sample(np.where(lost[:, span], 1.0, values[:, span]), rng)
         values = np.where(lost, np.nan, values + apart + problem.scenario._rows.offset[problem.row])
-        is_azimuth = problem.per_slot([group.type == AZIMUTH for group in problem.scenario.measurements])
-        return problem.in_columns(np.where(is_azimuth, wrap(values), values))
+        wraps = problem.per_slot([group.type._traits.wraps for group in problem.scenario.measurements])
+        return problem.in_columns(np.where(wraps, wrap(values), values))
 
     def _nuisances(self, count: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_normal((count, self.problem.nuisance_count))
