@@ -45,7 +45,7 @@ from .sensors.noise.normal import Normal as Normal
 from .sensors.noise.normal_pathloss import NormalPathloss as NormalPathloss
 from .sensors.noise.student_t import StudentT as StudentT
 from .sensors.noise.von_mises import VonMises as VonMises
-from .sensors.types.registry import MeasurementType as MeasurementType
+from .sensors.types.definition import MeasurementType as MeasurementType
 from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import GroupCalibration as GroupCalibration
 from .studies.calibration.calibrate import calibrate as calibrate

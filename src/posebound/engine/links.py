@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats, swapped
 from posebound.base.errors import PoseboundError
+from posebound.engine.link import evaluate_link, formula_arguments, least_clearance, link_ends
+from posebound.geometry.components import cross, matrix_of, minus, stacked, vector_of
 from posebound.geometry.pose import Poses
 from posebound.model.measurement import Measurement
 from posebound.model.propagation import Loss, limits_visibility, losses
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.types.registry import TDOA, BuiltInType
-
-# Relative to the size of the coordinates: nearer than this to a singular point is on it.
-RESOLUTION = 256 * float(np.finfo(float).eps)
+from posebound.sensors.types.definition import BuiltInType
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,8 @@ class Linearisation:
     @property
     def jacobian(self) -> Floats:
         """Gradients for x, y, z, rx, ry, rz."""
-        return np.concatenate([self.gradient, np.cross(self.lever, self.gradient)], axis=-1)
+        gradient = vector_of(self.gradient)
+        return stacked(gradient + cross(vector_of(self.lever), gradient))
 
     @property
     def anchor_gradient(self) -> Floats:
@@ -79,54 +79,46 @@ def linearise_group(
     scenario: Scenario, index: int, poses: Poses, visibility: bool, shifts: Floats | None = None
 ) -> Linearisation:
     group, rows = scenario.measurements[index], scenario._rows
-    span, kind = rows.spans[index], group._row_type
+    span, kind, on_body = rows.spans[index], group._row_type, group.measured_at == "body"
     tag, anchor, reference = rows.tag[span], rows.anchor[span], rows.reference[span]
-    places = scenario.anchors._xyz
-    lever = (scenario.tags._xyz @ swapped(poses.matrices))[:, tag]
-    # Subtracting the large coordinates first keeps the digits of the lever.
-    origin = poses.positions[:, None] - places[anchor]
-    if shifts is not None:
-        origin -= shifts[:, anchor]
-    sight = origin + lever
-    if group.measured_at == "body":
-        axes, lever = -poses.matrices[:, None], -origin
-    else:
-        axes = scenario.anchors.rotations[anchor][None]
-    turned = not (axes == np.eye(3)).all()
-
-    def to_device(vectors: Floats) -> list[Floats]:
-        return list(np.moveaxis(np.einsum("...ij,...i->...j", axes, vectors) if turned else vectors, -1, 0))
-
-    def to_world(vectors: Floats) -> Floats:
-        vectors = group._gain * (np.einsum("...ij,...j->...i", axes, vectors) if turned else vectors)
-        vectors[..., scenario.dimension :] = 0.0
-        return vectors
-
-    arguments = to_device(sight)
-    if kind.needs_reference:
-        baseline = np.broadcast_to(places[reference] - places[anchor], sight.shape)
-        if shifts is not None:
-            baseline = baseline + shifts[:, reference] - shifts[:, anchor]
-        arguments += to_device(baseline)
+    places = scenario.anchors._xyz[None] if shifts is None else scenario.anchors._xyz + shifts
+    place, body = vector_of(places[:, anchor]), matrix_of(poses.matrices[:, None])
+    lever = vector_of((scenario.tags._xyz @ swapped(poses.matrices))[:, tag])
+    sight, arm = link_ends(vector_of(poses.positions[:, None]), lever, place, on_body)
+    baseline = minus(vector_of(places[:, reference]), place) if kind.needs_reference else None
+    mount = scenario.tags.rotations[tag] if on_body else scenario.anchors.rotations[anchor]
+    is_turned = kind._traits.aimed and (on_body or (mount != np.eye(3)).any())
+    frame = (
+        baseline,
+        body if on_body else None,
+        matrix_of(mount) if is_turned else None,
+        None if group._constants is None else tuple(group._constants[rows.part[span]].T),
+    )
     with np.errstate(all="ignore"):
-        value = group._gain * kind._values(arguments)
-        gradient, clearance = kind._gradient(arguments)
-        gradient = to_world(gradient)
-        second = (
-            to_world(kind._reference_gradient(arguments)) if kind.needs_reference else np.zeros_like(sight)
-        )
+        floor = resolution(scenario, poses)[:, None]
+        value, by_tag, by_reference, smooth = evaluate_link(kind._formulas, sight, *frame, group._gain, floor)
         intensity = intensities(group._white_noise, value)
-    smooth = (clearance > resolution(scenario, poses)[:, None]) & np.isfinite(intensity + second.sum(axis=-1))
-    loss = np.where(smooth, Loss.NONE, Loss.NO_GRADIENT).astype(np.int8)
-    gradient[~smooth] = second[~smooth] = intensity[~smooth] = 0.0
+    gradient, sights = stacked(by_tag), stacked(sight)
+    second = stacked(by_reference) if kind.needs_reference else np.zeros(gradient.shape)
+    gradient[..., scenario.dimension :] = second[..., scenario.dimension :] = 0.0
+    rough = ~(smooth & np.isfinite(intensity))
+    gradient[rough] = second[rough] = intensity[rough] = 0.0
+    loss = (Loss.NO_GRADIENT * rough).astype(np.int8)
     if visibility:
-        if kind == TDOA:
-            loss[losses(scenario, poses, tag, reference, sight - baseline, group.max_range) > 0] = (
+        if baseline is not None and kind._traits.arrival is not None:
+            from_reference = stacked(minus(sight, baseline))
+            loss[losses(scenario, poses, tag, reference, from_reference, group.max_range) > 0] = (
                 Loss.REFERENCE_LOST
             )
-        hidden = losses(scenario, poses, tag, anchor, sight, group.max_range)
+        if kind._traits.in_view is not None:
+            with np.errstate(all="ignore"):
+                unseen = ~kind._traits.in_view(*formula_arguments(sight, *frame))
+            loss[unseen] = Loss.TAG_FIELD_OF_VIEW if on_body else Loss.ANCHOR_FIELD_OF_VIEW
+        hidden = losses(scenario, poses, tag, anchor, sights, group.max_range)
         loss = np.where(hidden > 0, hidden, loss)
-    return Linearisation(value, gradient, lever, second, sight, _magnitudes(group, gradient), intensity, loss)
+    return Linearisation(
+        value, gradient, stacked(arm), second, sights, _magnitudes(group, gradient), intensity, loss
+    )
 
 
 def intensities(noise: NoiseModel, values: Floats) -> Floats:
@@ -143,13 +135,13 @@ def coordinate_size(scenario: Scenario) -> float:
 
 def resolution(scenario: Scenario, poses: Poses) -> Floats:
     """For each pose, the length below which two points cannot be told apart."""
-    return np.asarray(RESOLUTION * (coordinate_size(scenario) + np.abs(poses.positions).sum(axis=1)))
+    return np.asarray(least_clearance(vector_of(poses.positions), coordinate_size(scenario)))
 
 
 def _magnitudes(group: Measurement, gradient: Floats) -> Floats:
     """A gradient that vanishes must not have its rounding error taken for a direction."""
     size = np.sqrt(np.einsum("...i,...i", gradient, gradient))
-    if group._row_type == TDOA:
+    if group._row_type._traits.arrival is not None:
         return np.full(size.shape, group._gain)
     if not isinstance(group.type, BuiltInType):
         size = np.maximum(size, 0.1 * size.mean(axis=1, keepdims=True))

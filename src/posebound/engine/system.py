@@ -16,7 +16,7 @@ from posebound.engine.whitening import Whitener
 from posebound.geometry.pose import Poses
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.scenario import Scenario
-from posebound.sensors.types.registry import BuiltInType
+from posebound.sensors.types.definition import BuiltInType
 
 # Singular values below this share of the whole are rounding error: of formulas, and of differences.
 _EXACT_TOLERANCE = 1e-10

@@ -32,10 +32,6 @@ def quaternion_entries(x: Real, y: Real, z: Real, w: Real) -> tuple[Real, ...]:
     )  # fmt: skip
 
 
-def cross(ax: Real, ay: Real, az: Real, bx: Real, by: Real, bz: Real) -> tuple[Real, Real, Real]:
-    return ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
-
-
 def euler_rate_entries(q00: Real, q10: Real, q20: Real) -> tuple[Real, ...]:
     """Row by row, the matrix from changes of roll, pitch and yaw to a rotation about the world axes.
 

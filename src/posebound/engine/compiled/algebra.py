@@ -8,7 +8,8 @@ import numpy as np
 
 from posebound.engine.compiled.compiler import Kernel, inlined
 from posebound.engine.compiled.work import LANES, Context
-from posebound.geometry.rotations import cross, euler_rate_entries
+from posebound.geometry.components import cross
+from posebound.geometry.rotations import euler_rate_entries
 from posebound.model.freedom import GIMBAL_LOCK
 
 # Up to this condition number the normal equations are good to 1e-9; other poses take the careful path.
@@ -30,11 +31,15 @@ def lift_sum(work: Any, _: Context) -> None:
             work.sum[4, i],
             work.sum[5, i],
         )
-        a, b, c = cross(x, y, z, xx, xy, xz), cross(x, y, z, xy, yy, yz), cross(x, y, z, xz, yz, zz)
+        a, b, c = (
+            cross((x, y, z), (xx, xy, xz)),
+            cross((x, y, z), (xy, yy, yz)),
+            cross((x, y, z), (xz, yz, zz)),
+        )
         p, q, r = (
-            cross(x, y, z, a[0], b[0], c[0]),
-            cross(x, y, z, a[1], b[1], c[1]),
-            cross(x, y, z, a[2], b[2], c[2]),
+            cross((x, y, z), (a[0], b[0], c[0])),
+            cross((x, y, z), (a[1], b[1], c[1])),
+            cross((x, y, z), (a[2], b[2], c[2])),
         )
         total = work.information
         total[0, i] += xx

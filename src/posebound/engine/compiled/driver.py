@@ -17,7 +17,7 @@ from posebound.engine.compiled.compiler import Kernel, call, inlined, kernel_inp
 from posebound.engine.compiled.nuisances import EXTRA_COLUMNS, add_nuisances, eliminate
 from posebound.engine.compiled.plan import STEP, Plan
 from posebound.engine.compiled.work import FIRST_TOTAL, LANES, STAGE_ARGUMENTS, WORK, Context
-from posebound.engine.links import RESOLUTION
+from posebound.engine.link import RESOLUTION
 from posebound.geometry.rotations import quaternion_entries
 
 OBSERVABLE, UNOBSERVABLE, DOUBTFUL = 0, 1, 2

@@ -10,10 +10,12 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.engine.compiled import records
 from posebound.engine.compiled.compiler import Kernel, inlined, kernel_input
-from posebound.engine.links import RESOLUTION, coordinate_size
+from posebound.engine.link import RESOLUTION
+from posebound.engine.links import coordinate_size
 from posebound.engine.problem import SLOT, Problem, Terms
+from posebound.geometry.components import cross
 from posebound.geometry.pose import Poses
-from posebound.geometry.rotations import cross, wrap
+from posebound.geometry.rotations import wrap
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
 from posebound.sensors.noise import (
     gamma,
@@ -27,7 +29,22 @@ from posebound.sensors.noise import (
     von_mises,
 )
 from posebound.sensors.noise.definition import NoiseModel
-from posebound.sensors.types import geometry
+from posebound.sensors.types.angle import azimuth, azimuth_gradient, elevation, elevation_gradient
+from posebound.sensors.types.difference import (
+    angle_between,
+    angle_between_gradient,
+    angle_between_reference_gradient,
+    distance_difference,
+    distance_difference_gradient,
+    distance_difference_reference_gradient,
+)
+from posebound.sensors.types.range import (
+    distance,
+    distance_gradient,
+    squared_distance,
+    squared_distance_gradient,
+)
+from posebound.sensors.types.rss import path_loss, path_loss_gradient
 
 Triple = tuple[float, float, float]
 _ZERO = (0.0, 0.0, 0.0)
@@ -66,20 +83,20 @@ def _geometry(kind: int, seen: Triple, reference: Triple) -> Any:
     """The value, its gradient with the clearance, and the gradient for the reference anchor."""
     none, both = (0.0, 0.0, 0.0, 0.0), seen + reference
     if kind == records.RANGE:
-        return geometry.distance(*seen), geometry.distance_gradient(*seen), none
+        return distance(*seen), distance_gradient(*seen), none
     if kind == records.SQUARED_RANGE:
-        return geometry.squared_distance(*seen), geometry.squared_distance_gradient(*seen), none
+        return squared_distance(*seen), squared_distance_gradient(*seen), none
     if kind == records.AZIMUTH:
-        return geometry.azimuth(*seen), geometry.azimuth_gradient(*seen), none
+        return azimuth(*seen), azimuth_gradient(*seen), none
     if kind == records.ELEVATION:
-        return geometry.elevation(*seen), geometry.elevation_gradient(*seen), none
+        return elevation(*seen), elevation_gradient(*seen), none
     if kind == records.RSS:
-        return geometry.path_loss(*seen), geometry.path_loss_gradient(*seen), none
+        return path_loss(*seen), path_loss_gradient(*seen), none
     if kind == records.ADOA:
-        second = geometry.angle_between_reference_gradient(*both)
-        return geometry.angle_between(*both), geometry.angle_between_gradient(*both), second
-    second = geometry.distance_difference_reference_gradient(*both)
-    return geometry.distance_difference(*both), geometry.distance_difference_gradient(*both), second
+        second = angle_between_reference_gradient(*both)
+        return angle_between(*both), angle_between_gradient(*both), second
+    second = distance_difference_reference_gradient(*both)
+    return distance_difference(*both), distance_difference_gradient(*both), second
 
 
 @inlined
@@ -151,7 +168,7 @@ def _add_terms(
             if expected and not np.isnan(group.intensity):
                 weight = group.intensity
             total += cost
-            row = w + cross(*(lever + w))
+            row = w + cross(lever, w)
             for first in range(6):
                 slopes[epoch, first] += slope * row[first]
                 for column in range(first, 6):

@@ -16,7 +16,20 @@ from posebound.sensors.noise import (
     nakagami,
     normal_pathloss,
 )
-from posebound.sensors.types import geometry
+from posebound.sensors.types.angle import azimuth_gradient, elevation_gradient
+from posebound.sensors.types.difference import (
+    angle_between_gradient,
+    angle_between_reference_gradient,
+    distance_difference_gradient,
+    distance_difference_reference_gradient,
+)
+from posebound.sensors.types.range import (
+    distance,
+    distance_gradient,
+    squared_distance,
+    squared_distance_gradient,
+)
+from posebound.sensors.types.rss import path_loss_gradient
 
 
 @Kernel
@@ -82,7 +95,7 @@ def add_plain_range(work: Any, at: Context) -> None:
     place, weight = _triple(at.anchor.position), at.group.repeats * at.group.intensity * at.group.gain**2
     for i in range(LANES):
         x, y, z = _sight(work, place, i)
-        squared = geometry.squared_distance(x, y, z)
+        squared = squared_distance(x, y, z)
         add_outer(work.sum, i, weight / squared if squared > work.floor[i] ** 2 else 0.0, x, y, z)
 
 
@@ -170,17 +183,13 @@ def _reference_stage(formula: Callable[..., Any], second: Callable[..., Any]) ->
 
 # For each type: the gradient, and as the weight ``repeats · λ``, or 0 where there is no gradient.
 GRADIENTS = {
-    records.RANGE: _gradient_stage(geometry.distance_gradient),
-    records.SQUARED_RANGE: _gradient_stage(geometry.squared_distance_gradient),
-    records.AZIMUTH: _gradient_stage(geometry.azimuth_gradient),
-    records.ELEVATION: _gradient_stage(geometry.elevation_gradient),
-    records.RSS: _gradient_stage(geometry.path_loss_gradient),
-    records.ADOA: _reference_stage(
-        geometry.angle_between_gradient, geometry.angle_between_reference_gradient
-    ),
-    records.TDOA: _reference_stage(
-        geometry.distance_difference_gradient, geometry.distance_difference_reference_gradient
-    ),
+    records.RANGE: _gradient_stage(distance_gradient),
+    records.SQUARED_RANGE: _gradient_stage(squared_distance_gradient),
+    records.AZIMUTH: _gradient_stage(azimuth_gradient),
+    records.ELEVATION: _gradient_stage(elevation_gradient),
+    records.RSS: _gradient_stage(path_loss_gradient),
+    records.ADOA: _reference_stage(angle_between_gradient, angle_between_reference_gradient),
+    records.TDOA: _reference_stage(distance_difference_gradient, distance_difference_reference_gradient),
 }
 
 
@@ -190,7 +199,7 @@ def _intensity_stage(formula: Callable[..., Any]) -> Kernel:
         parameters = _triple(at.group.parameters)
         for i in range(LANES):
             x, y, z = sight[0, i], sight[1, i], sight[2, i]
-            value = geometry.squared_distance(x, y, z) if squared else geometry.distance(x, y, z)
+            value = squared_distance(x, y, z) if squared else distance(x, y, z)
             intensity = formula(gain * value, parameters)
             work.weight[i] *= intensity if intensity < np.inf else 0.0
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from posebound.engine.compiled.compiler import Kernel
 from posebound.engine.compiled.work import LANES, Context
-from posebound.geometry.rotations import cross
+from posebound.geometry.components import cross
 from posebound.model.error_sources import BY_ONE, BY_REFERENCE_GRADIENT
 
 EXTRA_COLUMNS = 8
@@ -24,7 +24,9 @@ def add_nuisances(work: Any, at: Context) -> None:
     gradient, lever, factors, has_reference = work.gradient, work.lever, work.scratch, at.step.reference >= 0
     for i in range(LANES):
         x, y, z = gradient[0, i], gradient[1, i], gradient[2, i]
-        gradient[3, i], gradient[4, i], gradient[5, i] = cross(lever[0, i], lever[1, i], lever[2, i], x, y, z)
+        gradient[3, i], gradient[4, i], gradient[5, i] = cross(
+            (lever[0, i], lever[1, i], lever[2, i]), (x, y, z)
+        )
         factors[BY_ONE, i] = 1.0
     for axis in range(3):
         for i in range(LANES):

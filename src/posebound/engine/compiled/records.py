@@ -23,10 +23,10 @@ from posebound.sensors.noise import (
 )
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.mixture import MAX_COMPONENTS
-from posebound.sensors.types import registry as types
+from posebound.sensors.types import registry
 
 # The numbers of the built-in types and misfits, in the order of these tuples. OWN marks a user's own.
-TYPES = (types.RANGE, types.SQUARED_RANGE, types.AZIMUTH, types.ELEVATION, types.RSS, types.ADOA, types.TDOA)
+TYPES = registry.BUILT_IN_TYPES[:7]
 RANGE, SQUARED_RANGE, AZIMUTH, ELEVATION, RSS, ADOA, TDOA = range(len(TYPES))
 MISFITS = (
     normal.normal_misfit,
