@@ -19,6 +19,7 @@ from .geometry.pose import Pose as Pose
 from .geometry.space import Box as Box
 from .geometry.space import Region as Region
 from .geometry.trajectory import Trajectory as Trajectory
+from .io.cameras import read_camera as read_camera
 from .io.logs.files import read_log as read_log
 from .io.logs.files import write_log as write_log
 from .io.poses.files import read_trajectory as read_trajectory
@@ -30,6 +31,7 @@ from .model.log import Log as Log
 from .model.measurement import Bias as Bias
 from .model.measurement import Link as Link
 from .model.measurement import Measurement as Measurement
+from .model.measurement import PairLink as PairLink
 from .model.motion import Motion as Motion
 from .model.notice import Notice as Notice
 from .model.placement import Placement as Placement
@@ -46,6 +48,7 @@ from .sensors.noise.normal_pathloss import NormalPathloss as NormalPathloss
 from .sensors.noise.student_t import StudentT as StudentT
 from .sensors.noise.von_mises import VonMises as VonMises
 from .sensors.types.definition import MeasurementType as MeasurementType
+from .sensors.types.pixel import Camera as Camera
 from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import GroupCalibration as GroupCalibration
 from .studies.calibration.calibrate import calibrate as calibrate

@@ -7,8 +7,8 @@ from support import REFERENCE
 CASES = sorted(REFERENCE.glob("*/*.yaml"))
 
 
-def test_both_sets_are_present():
-    assert {case.parent.name for case in CASES} == {"paper", "systems"}
+def test_the_sets_are_present():
+    assert {case.parent.name for case in CASES} >= {"paper", "systems", "optical"}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)

@@ -19,7 +19,7 @@ from posebound.geometry.rotations import euler_rates
 from posebound.model.error_sources import error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.layout import Layout, LayoutLike, as_layout
-from posebound.model.measurement import Link, Measurement, as_noise, check_fit, names, pairs
+from posebound.model.measurement import Link, Measurement, PairLink, as_noise, check_fit, names, pairs
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.sensors.noise.definition import NoiseModel
 
@@ -219,8 +219,12 @@ class Information:
             match = (rows.tag == scenario.tags._index(tag, "tag")) & (
                 rows.anchor == scenario.anchors._index(anchor, "anchor")
             )
-            if isinstance(link, Link):
+            if isinstance(link, Link | PairLink):
                 match &= rows.group == link.group
+                parts = scenario.measurements[link.group].type._parts if match.any() else ()
+                match &= np.isin(rows.part, [part for part, name in enumerate(parts) if name == link.type])
+            if isinstance(link, PairLink):
+                match &= rows.reference == scenario.anchors._index(link.reference, "anchor")
             if not match.any():
                 raise PoseboundError(f"the scenario has no link {shown(link)}")
             picked |= match

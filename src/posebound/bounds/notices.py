@@ -79,7 +79,8 @@ def pose_notices(joint: Joint) -> Iterator[Notice]:
         yield Notice(
             "reference_hidden",
             "A TDoA reference does not hear a tag here. The bound counts the differences between the other "
-            "anchors, which a log against that reference lacks. For estimate and simulate, choose another reference.",
+            "anchors, which a log against that reference lacks. If your system can use whichever anchors it "
+            "hears, write 'reference: any'.",
         )
     if LARGE_ANGLE < joint.orientation_bound[0] < np.inf:
         yield Notice(

@@ -46,6 +46,12 @@ class Linearisation:
         return -self.gradient - self.reference_gradient
 
     @property
+    def factors(self) -> Floats:
+        """What multiplies a nuisance parameter in each row, by the numbers of ``error_sources``."""
+        ones = np.ones((*self.value.shape, 1))
+        return np.concatenate([ones, self.anchor_gradient, self.reference_gradient, -ones], axis=-1)
+
+    @property
     def present(self) -> Bools:
         return np.asarray(self.loss == Loss.NONE)
 

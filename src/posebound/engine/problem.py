@@ -14,7 +14,7 @@ from posebound.base.errors import PoseboundError
 from posebound.engine.links import Linearisation, intensities, linearise
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
-from posebound.model.error_sources import BY_ONE, ErrorSource, error_sources
+from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE, ErrorSource, error_sources
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.definition import NoiseModel
@@ -117,9 +117,11 @@ class Problem:
 
     @cached_property
     def incidence(self) -> Floats:
-        """(slots, nuisances): 1 where a bias adds to a slot."""
-        matrix, added = np.zeros((len(self.row), self.nuisance_count)), self.entries["factor"] == BY_ONE
-        matrix[self.entry_slot[added], self.entries["parameter"][added]] = 1.0
+        """(slots, nuisances): 1 where a bias adds to a slot, and -1 where it subtracts."""
+        matrix = np.zeros((len(self.row), self.nuisance_count))
+        for factor, sign in ((BY_ONE, 1.0), (BY_MINUS_ONE, -1.0)):
+            chosen = self.entries["factor"] == factor
+            matrix[self.entry_slot[chosen], self.entries["parameter"][chosen]] = sign
         return matrix
 
     def values(self, readings: Floats) -> Floats:
@@ -166,11 +168,9 @@ class Problem:
 
     def jacobian(self, here: Linearisation) -> Floats:
         """(epochs, slots, 6 + nuisances)."""
-        ones = np.ones((*here.value.shape, 1))
-        factors = np.concatenate([ones, here.anchor_gradient, here.reference_gradient], axis=-1)
         result = np.concatenate([here.jacobian, np.zeros((*here.value.shape, self.nuisance_count))], axis=-1)
         slot, entries = self.entry_slot, self.entries
-        result[:, slot, 6 + entries["parameter"]] = factors[:, slot, entries["factor"]]
+        result[:, slot, 6 + entries["parameter"]] = here.factors[:, slot, entries["factor"]]
         return result
 
     def misfits(self, noises: Sequence[NoiseModel], values: Floats, predicted: Floats) -> Floats:

@@ -34,10 +34,7 @@ class Whitener:
         self.local = np.zeros((len(weight), len(self.cluster), 0))
         self.shared = self.local
         if len(nuisances.row):
-            ones = np.ones((*weight.shape, 1))
-            factors = np.concatenate(
-                [ones, linearisation.anchor_gradient, linearisation.reference_gradient], axis=-1
-            )
+            factors = linearisation.factors
             self.local = self._local_basis(self._columns(nuisances, factors, True))
             self.shared = self._shared_basis(self._columns(nuisances, factors, False))
 

@@ -53,7 +53,7 @@ class Goodness:
     def redundancy(self, values: Floats) -> Floats:
         """How many more readings and priors there are than unknowns."""
         problem, present = self.problem, (~np.isnan(values)).astype(float)
-        unknown = np.sum(present @ problem.incidence[:, np.diag(problem.precision) == 0] > 0, axis=1)
+        unknown = np.sum(present @ np.abs(problem.incidence[:, np.diag(problem.precision) == 0]) > 0, axis=1)
         free = len(problem.freedom.free) - np.count_nonzero(problem.freedom.prior_weight)
         return np.asarray(present.sum(axis=1) - unknown - free)
 

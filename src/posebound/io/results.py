@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from posebound.geometry.pose import Pose
-from posebound.model.measurement import Link
+from posebound.model.measurement import Link, PairLink
 
 if TYPE_CHECKING:
     from posebound.bounds.result import Bound
@@ -28,7 +28,7 @@ def plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, Link):
+    if isinstance(value, Link | PairLink):
         return value._asdict()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())

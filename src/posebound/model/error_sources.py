@@ -9,10 +9,12 @@ import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.model.measurement import Bias
+from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario
 
-# What multiplies a nuisance parameter in a row: 1, or a component of one of the row's gradients.
-BY_ONE, BY_ANCHOR_GRADIENT, BY_REFERENCE_GRADIENT = 0, 1, 4
+# What multiplies a nuisance parameter in a row: 1, a component of one of the row's gradients, or -1.
+BY_ONE, BY_ANCHOR_GRADIENT, BY_REFERENCE_GRADIENT, BY_MINUS_ONE = 0, 1, 4, 7
+FACTORS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +66,20 @@ def _bias_source(
     span = rows.spans[index]
     row = np.arange(span.start, span.stop) if bias.covariance is None else rows.links_of(index)
     owner = {"all": rows.group[row], "anchor": rows.anchor[row], "tag": rows.tag[row], "link": row}[bias.per]
+    factor = np.full(len(row), BY_ONE)
+    if bias.per == "anchor" and any_reference(scenario.anchors, scenario.measurements[index]):
+        # An anchor's delay adds to the differences from it, and subtracts from those to it.
+        paired = row[rows.reference[row] >= 0]
+        row, owner = np.r_[row, paired], np.r_[owner, rows.reference[paired]]
+        factor = np.r_[factor, np.full(len(paired), BY_MINUS_ONE)]
     # A pixel's u and v each have a bias of their own.
     owners, parameter = np.unique(owner * (rows.part.max() + 1) + rows.part[row], return_inverse=True)
     if bias.covariance is not None:
         sigma = np.sqrt(np.diag(bias.covariance))
-        return ErrorSource(label, "correlated", row, parameter, 0 * row, sigma, bias.covariance, in_noise)
+        return ErrorSource(label, "correlated", row, parameter, factor, sigma, bias.covariance, in_noise)
     sigma = np.full(len(owners), bias.sigma or np.inf)
     return ErrorSource(
-        label, "link" if bias.per == "link" else "shared", row, parameter, 0 * row, sigma, None, in_noise
+        label, "link" if bias.per == "link" else "shared", row, parameter, factor, sigma, None, in_noise
     )
 
 

@@ -35,6 +35,16 @@ class Link(NamedTuple):
     group: int
 
 
+class PairLink(NamedTuple):
+    """A link of independent TDoA with ``reference: any``: the range to ``anchor`` minus that to ``reference``."""
+
+    tag: str
+    anchor: str
+    type: str
+    group: int
+    reference: str
+
+
 @dataclass(frozen=True, eq=False)
 class Bias:
     """An offset that readings share: one for ``all`` links, or one for each ``anchor``, ``tag`` or ``link``.
@@ -225,7 +235,8 @@ class Measurement:
             if given and not takes(kind):
                 raise _foreign(key, kind, filter(takes, BUILT_IN_TYPES))
         if kind.needs_reference and self.reference is None:
-            raise PoseboundError(f"{kind.name} needs 'reference', the name of an anchor")
+            or_any = " or 'any'" if kind._traits.arrival else ""
+            raise PoseboundError(f"{kind.name} needs 'reference', the name of an anchor{or_any}")
         for ends, offset in self.offsets.items():
             if np.size(offset) != len(kind._parts):
                 raise PoseboundError(
@@ -307,7 +318,7 @@ def names(given: Iterable[object] | object | None) -> tuple[str, ...] | None:
 def pairs(links: Iterable[Sequence[object]], key: str) -> tuple[tuple[str, str], ...]:
     result = []
     for index, link in enumerate(links):
-        ends = names(link[:2] if isinstance(link, Link) else link) or ()
+        ends = names(link[:2] if isinstance(link, Link | PairLink) else link) or ()
         if len(ends) != 2:
             raise PoseboundError(f"expected [tag, anchor], got {shown(link)}", (key, index))
         result.append((ends[0], ends[1]))

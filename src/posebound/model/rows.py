@@ -22,6 +22,8 @@ class Rows:
     """One row for each of a link's readings (most types give one), and one for each arrival at a TDoA reference.
 
     Such an arrival is a ``pivot``: it has noise and a gradient like any range, but no column in a log.
+    With ``reference: any`` there is no pivot: every arrival has a column, or if the differences are independent,
+    every pair of anchors has a row, with the earlier anchor as its reference.
     """
 
     spans: tuple[slice, ...]  # the rows of each group
@@ -56,17 +58,15 @@ def build_rows(anchors: Layout, tags: Layout, groups: Sequence[Measurement]) -> 
     parts, spans, total = [], [], 0
     for index, group in enumerate(groups):
         with within("measurements", index):
-            anchor, tag, reference, pivot = _ends(anchors, tags, group, MAX_LINKS - total)
-            width = len(group.type._parts)
-            offset = _offsets(anchors, tags, group, np.where(pivot, -1, anchor * len(tags) + tag)).ravel()
-        count = len(offset)
+            anchor, tag, reference, pivot, offsets = _ends(anchors, tags, group, MAX_LINKS - total)
+        count, width = offsets.size, offsets.shape[1]
         parts.append((
             np.full(count, index),
             *(np.repeat(column, width) for column in (anchor, tag, reference)),
             np.arange(count) % width,
             np.repeat(pivot, width),
             np.full(count, float(group.repeats)),
-            offset,
+            offsets.ravel(),
         ))  # fmt: skip
         spans.append(slice(total, total + count))
         total += count
@@ -74,16 +74,68 @@ def build_rows(anchors: Layout, tags: Layout, groups: Sequence[Measurement]) -> 
     return Rows(tuple(spans), *columns)
 
 
-def _ends(anchors: Layout, tags: Layout, group: Measurement, room: int) -> tuple[Ints, Ints, Ints, Bools]:
-    """The anchor, tag and reference of each of a group's links and pivots, and which are the pivots."""
-    reference = -1 if group.reference is None else anchors._index(group.reference, "anchor", ("reference",))
+def any_reference(anchors: Layout, group: Measurement) -> bool:
+    """Whether a group is TDoA between whichever anchors are heard. If an anchor is named ``any``, it is meant."""
+    return (
+        group.type._traits.arrival is not None
+        and str(group.reference).casefold() == "any"
+        and group.reference not in anchors._numbers
+    )
+
+
+def _ends(
+    anchors: Layout, tags: Layout, group: Measurement, room: int
+) -> tuple[Ints, Ints, Ints, Bools, Floats]:
+    """The anchor, tag and reference of each of a group's links and pivots, which are the pivots, and the offsets."""
+    is_any, reference = any_reference(anchors, group), -1
+    if group.reference is not None and not is_any:
+        reference = anchors._index(group.reference, "anchor", ("reference",))
     codes = _link_codes(anchors, tags, group, reference, room // len(group.type._parts))
+    if is_any:
+        _check_any(group, np.bincount(codes % len(tags)), room)
     _check_covariances(group, np.repeat(codes, len(group.type._parts)))
     codes = np.sort(codes)
-    if group._by_arrivals:
+    if group._by_arrivals and not is_any:
         codes = np.union1d(codes, reference * len(tags) + codes % len(tags))
     anchor, tag = np.divmod(codes, len(tags))
-    return anchor, tag, np.full(len(codes), -1 if group._by_arrivals else reference), anchor == reference
+    offsets = _offsets(anchors, tags, group, np.where(anchor == reference, -1, codes))
+    if is_any and group.independent:
+        later, earlier = _pairs(tag)
+        return (
+            anchor[later],
+            tag[later],
+            anchor[earlier],
+            np.zeros(len(later), bool),
+            offsets[later] - offsets[earlier],
+        )
+    return (
+        anchor,
+        tag,
+        np.full(len(codes), -1 if group._by_arrivals else reference),
+        anchor == reference,
+        offsets,
+    )
+
+
+def _check_any(group: Measurement, anchors_of_tag: Ints, room: int) -> None:
+    if group.covariance is not None or any(bias.covariance is not None for bias in group.bias):
+        raise PoseboundError("a covariance is that of the differences to one anchor; name it", ("reference",))
+    pair_count = int(np.sum(anchors_of_tag * (anchors_of_tag - 1) // 2))
+    if not pair_count:
+        raise PoseboundError("a difference needs two anchors, and this group gives each tag one")
+    if group.independent:
+        _check_count(pair_count, room)
+
+
+def _pairs(tag: Ints) -> tuple[Ints, Ints]:
+    """Each two entries of the same tag, the later one first, in order."""
+    found = []
+    for number in np.unique(tag):
+        own = np.flatnonzero(tag == number)
+        found.append(own[np.array(np.tril_indices(len(own), -1))])
+    later, earlier = np.concatenate(found, axis=1)
+    order = np.lexsort((earlier, later))
+    return later[order], earlier[order]
 
 
 def _link_codes(anchors: Layout, tags: Layout, group: Measurement, reference: int, room: int) -> Ints:

@@ -16,10 +16,10 @@ from posebound.base.errors import KeyPath, PoseboundError, choice, shown, within
 from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
 from posebound.geometry.space import Box, Region, boxes
 from posebound.model.layout import Layout, LayoutLike, as_layout
-from posebound.model.measurement import Link, Measurement, names
+from posebound.model.measurement import Link, Measurement, PairLink, names
 from posebound.model.motion import Motion
 from posebound.model.placement import Placement
-from posebound.model.rows import Rows, build_rows
+from posebound.model.rows import Rows, any_reference, build_rows
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -101,16 +101,25 @@ class Scenario:
 
     def _links_at(self, which: Any) -> list[Link]:
         rows, kinds = self._rows, [group.type._parts for group in self.measurements]
-        columns = (column[which].tolist() for column in (rows.tag, rows.anchor, rows.group, rows.part))
-        return [
-            Link(self.tags.names[tag], self.anchors.names[anchor], kinds[group][part], group)
-            for tag, anchor, group, part in zip(*columns, strict=True)
-        ]
+        columns = (
+            column[which].tolist()
+            for column in (rows.tag, rows.anchor, rows.group, rows.part, rows.reference)
+        )
+        anchors, paired = (
+            self.anchors.names,
+            [any_reference(self.anchors, group) for group in self.measurements],
+        )
+        links: list[Any] = []
+        for tag, anchor, group, part, reference in zip(*columns, strict=True):
+            link = Link(self.tags.names[tag], anchors[anchor], kinds[group][part], group)
+            links.append(PairLink(*link, anchors[reference]) if paired[group] and reference >= 0 else link)
+        return links
 
-    def _link_name(self, link: Link) -> str:
+    def _link_name(self, link: Link | PairLink) -> str:
         group = f" {self._group_labels[link.group]}" if len(self.measurements) > 1 else ""
         part = f" {link.type}" if self.measurements[link.group].type._traits.parts else ""
-        return f"{link.tag}–{link.anchor}{group}{part}"
+        reference = f"–{link.reference}" if isinstance(link, PairLink) else ""
+        return f"{link.tag}–{link.anchor}{reference}{group}{part}"
 
     def _link_names(self, rows: Any) -> list[str]:
         return [self._link_name(link) for link in self._links_at(rows)]
@@ -200,12 +209,14 @@ class Scenario:
                     f"{component} is also listed under 'known'; keep one of the two",
                     ("prior_sigma", component),
                 )
-        if (
-            self.tags.position_sigma.any()
-            or abs(self.tags.rotations[:, range(3), range(3)] - 1).max() > 1e-12
-        ):
+        if self.tags.position_sigma.any():
+            raise PoseboundError("tags take no survey error", ("tags",))
+        turned = abs(self.tags.rotations - np.eye(3)).max() > 1e-6
+        if turned and not any(group.measured_at == "body" for group in self.measurements):
             raise PoseboundError(
-                "tags take no survey error or orientation; aim one with 'boresight'", ("tags",)
+                "a tag takes an orientation only where a group has 'measured_at: body'; "
+                "aim its field of view with 'boresight'",
+                ("tags",),
             )
         for index, group in enumerate(self.measurements):
             if group.type._traits.needs_space and self.dimension == 2:

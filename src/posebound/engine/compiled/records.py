@@ -94,6 +94,10 @@ def group_table(scenario: Scenario, noises: Sequence[NoiseModel] = ()) -> Any:
         trusted = type(noise).__module__.startswith("posebound.")
         formulas = getattr(noise, "_formulas", None) if trusted else None
         row["kind"] = TYPES.index(group._row_type) if group._row_type in TYPES else OWN
+        if (group.reference not in (None, *scenario.anchors.names) and group.bias) or (
+            scenario.tags.rotations != np.eye(3)
+        ).any():
+            row["kind"] = OWN
         row["noise"] = MISFITS.index(formulas.misfit) if formulas else OWN
         if formulas:
             row["parameters"][: len(formulas.parameters)] = formulas.parameters

@@ -3,22 +3,52 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, cast
 
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, choice, listed, within
 from posebound.base.units import SPEED_OF_LIGHT, Quantity
+from posebound.io.cameras import read_camera
 from posebound.io.scenarios.schema import MeasurementSpec, NoiseSpec
-from posebound.io.scenarios.values import field, numbers, one_or_each
+from posebound.io.scenarios.values import existing_file, field, numbers, one_or_each
 from posebound.model.measurement import Bias, Measurement, check_fit
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.registry import NOISE_NAMES
-from posebound.sensors.types.definition import MeasurementType
+from posebound.sensors.types.definition import MeasurementType, Parameter
+from posebound.sensors.types.pixel import Camera
 from posebound.sensors.types.registry import PARAMETERS, find_type
 
+SECTIONS = {name: key for name, key in PARAMETERS.items() if not isinstance(key.kind, str)}
+_SECTION_READERS: dict[Any, Callable[[Path], Any]] = {Camera: read_camera}
 
-def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> Measurement:
+
+def group_files(spec: MeasurementSpec) -> dict[str, str]:
+    """The paths that stand in for sections of a group, by key."""
+    return {name: section.path for name in SECTIONS if (section := getattr(spec, name)) and section.path}
+
+
+def _section(spec: MeasurementSpec, key: Parameter, folder: Path) -> Any:
+    """The values of a section such as ``camera``, or what the file that it names holds."""
+    section, kind = getattr(spec, key.name), cast(Any, key.kind)
+    if section is None:
+        return None
+    with within(key.name):
+        values = {
+            part.name: field(section, part.name, part.metadata["quantity"])
+            for part in dataclasses.fields(kind)
+        }
+        given = {name: value for name, value in values.items() if value is not None}
+        if section.path is None:
+            return given
+        if given:
+            raise PoseboundError("stands in for the other keys; keep one or the other", ("path",))
+        return _SECTION_READERS[kind](existing_file(folder, section.path))
+
+
+def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType], folder: Path) -> Measurement:
+    """Files that the group names are relative to ``folder``."""
     kind = find_type(spec.type, own_types)
     quantity: Quantity = kind.quantity
     squared: Quantity = "area" if quantity == "length" else "number"
@@ -68,6 +98,7 @@ def build_group(spec: MeasurementSpec, own_types: Sequence[MeasurementType]) -> 
         schedule=spec.schedule,
         bias=biases,
         offsets=offsets,
+        parameters={name: _section(spec, key, folder) for name, key in SECTIONS.items()},
         **{key: field(spec, key, unit) for key, unit in scalars.items() if getattr(spec, key) is not None},
     )
 

@@ -17,10 +17,17 @@ from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
 from posebound.geometry.space import Box, Region
 from posebound.io.scenarios import schema
-from posebound.io.scenarios.groups import build_group
+from posebound.io.scenarios.groups import build_group, group_files
 from posebound.io.scenarios.motion import build_motion
 from posebound.io.scenarios.validation import as_written, validated
-from posebound.io.scenarios.values import DEGREE, field, numbers, one_or_each, orientation_forms
+from posebound.io.scenarios.values import (
+    DEGREE,
+    existing_file,
+    field,
+    numbers,
+    one_or_each,
+    orientation_forms,
+)
 from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, line_of, parse_tree
 from posebound.model.layout import Layout, named_points
@@ -76,7 +83,12 @@ def parse_scenario(text: str, path: Path, types: Sequence[MeasurementType] = ())
     except PoseboundError as error:
         _locate(error, path, tree)
         raise
-    layouts = [_beside(path.parent, file) for file in (spec.anchors_file, spec.tags_file) if file]
+    layouts = [existing_file(path.parent, file.path) for file in (spec.anchors_file, spec.tags_file) if file]
+    layouts += [
+        existing_file(path.parent, name)
+        for group in spec.measurements
+        for name in group_files(group).values()
+    ]
     return ScenarioFile(path, text, tree, scenario, anchor_pose, (path, *layouts))
 
 
@@ -105,7 +117,7 @@ def _scenario(
     groups = []
     for index, group in enumerate(spec.measurements):
         with within("measurements", index):
-            groups.append(build_group(group, types))
+            groups.append(build_group(group, types, folder))
     priors = {}
     for name, text in (spec.prior_sigma or {}).items():
         with within("prior_sigma", name):
@@ -131,15 +143,9 @@ def _pose(spec: schema.PoseSpec | None, key: str) -> Pose | None:
 
 
 def _motion(spec: schema.MotionSpec, folder: Path) -> Motion:
-    kalibr = None if spec.kalibr is None else _beside(folder, schema.LayoutFileSpec(path=spec.kalibr))
+    kalibr = None if spec.kalibr is None else existing_file(folder, spec.kalibr)
     with within("motion"):
         return build_motion(spec, _pose(spec.mount, "mount"), kalibr)
-
-
-def _beside(folder: Path, file: schema.LayoutFileSpec) -> Path:
-    path = folder / file.path
-    # A path typed on Windows may have backslashes.
-    return path if "\\" not in file.path or path.exists() else folder / file.path.replace("\\", "/")
 
 
 def _layout(
@@ -153,7 +159,7 @@ def _layout(
         raise PoseboundError(f"stands in for '{key}'; keep one of the two", (f"{key}_file",))
     if file is not None:
         with within(f"{key}_file"):
-            return _layout_file(file, _beside(folder, file), key[0].upper())
+            return _layout_file(file, existing_file(folder, file.path), key[0].upper())
     if not inline:
         raise PoseboundError(f"needs '{key}' with at least one point, or '{key}_file'")
     with within(key):
@@ -184,8 +190,6 @@ def _layout_file(file: schema.LayoutFileSpec, path: Path, prefix: str) -> Layout
     from posebound.io.layouts.reader import read_layout
     from posebound.io.tables.options import TableOptions
 
-    if "\0" in file.path or not path.is_file():
-        raise PoseboundError(f"there is no file {path}; the path is relative to the scenario")
     options = TableOptions(
         columns=file.columns, encoding=file.encoding, decimal=file.decimal, sheet=file.sheet, flag_prefix=""
     )
@@ -205,9 +209,9 @@ def _details(spec: schema.TagSpec, dimension: int) -> dict[str, Any]:
     details = {
         "field_of_view": cone,
         "boresight": (1, 0, 0) if aim is None else in_space(point(aim, "boresight")),
+        "rotations": orientation(dimension, **orientation_forms(spec)),
     }
     if isinstance(spec, schema.AnchorSpec):
-        details["rotations"] = orientation(dimension, **orientation_forms(spec))
         details["position_sigma"] = _survey_sigma(spec, dimension)
     return details
 

@@ -87,8 +87,8 @@ class PoseSpec(OrientationSpec):
     position: Vector
 
 
-class TagSpec(Section):
-    """A point on the body, with an optional cone of view about its boresight."""
+class TagSpec(OrientationSpec):
+    """A point on the body, with its axes if it measures, and an optional cone of view about its boresight."""
 
     position: Vector
     field_of_view: Scalar | None = None
@@ -96,7 +96,7 @@ class TagSpec(Section):
     boresight: Vector | None = None
 
 
-class AnchorSpec(OrientationSpec, TagSpec):
+class AnchorSpec(TagSpec):
     """A point in the world, with its axes, survey error and cone of view.
 
     Without ``position``, it has those of ``x``, ``y`` and ``z`` that are known, and ``survey`` finds the others.

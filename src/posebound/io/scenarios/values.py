@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Any
 
-from posebound.base.errors import within
+from posebound.base.errors import PoseboundError, within
 from posebound.base.units import Quantity, parse_scalar
 from posebound.io.scenarios.schema import OrientationSpec, Section
 
@@ -41,3 +42,11 @@ def orientation_forms(spec: OrientationSpec) -> dict[str, Any]:
 
 def one_or_each(values: list[float]) -> float | list[float]:
     return values[0] if len(values) == 1 else values
+
+
+def existing_file(folder: Path, name: str) -> Path:
+    """A file that a scenario in ``folder`` names. A path typed on Windows may have backslashes."""
+    for path in (folder / name, folder / name.replace("\\", "/")):
+        if "\0" not in name and path.is_file():
+            return path
+    raise PoseboundError(f"there is no file {path}; the path is relative to the scenario")

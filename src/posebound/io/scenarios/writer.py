@@ -21,6 +21,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import ORIENTATION_KEYS, as_rpy
+from posebound.io.scenarios.groups import SECTIONS
 from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
@@ -66,6 +67,9 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
     groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
     for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
         _update(node, _group_fields(old), _group_fields(new))
+        for key in SECTIONS:
+            if isinstance(node.get(key), str) or "path" in (node.get(key) or ()):
+                _rebase(node, key, source.path.parent, path.parent)
     for key in _SECTIONS:
         _edit_section(
             tree, key, *(_section_fields(getattr(each, key, None)) for each in (source.scenario, changed))

@@ -8,10 +8,12 @@ from posebound.base.errors import choice
 from posebound.sensors.types.angle import AZIMUTH, ELEVATION
 from posebound.sensors.types.definition import MeasurementType
 from posebound.sensors.types.difference import ADOA, TDOA
+from posebound.sensors.types.pixel import PIXEL
 from posebound.sensors.types.range import RANGE, SQUARED_RANGE
 from posebound.sensors.types.rss import RSS
+from posebound.sensors.types.sweep import SWEEP
 
-BUILT_IN_TYPES = (RANGE, SQUARED_RANGE, AZIMUTH, ELEVATION, RSS, ADOA, TDOA)
+BUILT_IN_TYPES = (RANGE, SQUARED_RANGE, AZIMUTH, ELEVATION, RSS, ADOA, TDOA, PIXEL, SWEEP)
 
 TYPE_NAMES: dict[str, MeasurementType] = {
     name: kind for kind in BUILT_IN_TYPES for name in (kind.name, *kind.traits.aliases)

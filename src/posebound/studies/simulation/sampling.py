@@ -18,6 +18,7 @@ from posebound.geometry.trajectory import Trajectory
 from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
 from posebound.model.propagation import Loss, body_in_obstacles, inside_obstacles
+from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario, require_scenario
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
@@ -69,7 +70,22 @@ class Sampler:
             values[:, span] = noise.sample(np.where(lost[:, span], 1.0, values[:, span]), rng)
         values = np.where(lost, np.nan, values + apart + problem.scenario._rows.offset[problem.row])
         wraps = problem.per_slot([group.type._traits.wraps for group in problem.scenario.measurements])
-        return problem.in_columns(np.where(wraps, wrap(values), values))
+        return self._as_differences(problem.in_columns(np.where(wraps, wrap(values), values)))
+
+    def _as_differences(self, readings: Floats) -> Floats:
+        """Arrivals without a fixed reference are counted from the first anchor that hears the tag."""
+        scenario, rows = self.problem.scenario, self.problem.scenario._rows
+        for index, group in enumerate(scenario.measurements):
+            if not (group._by_arrivals and any_reference(scenario.anchors, group)):
+                continue
+            for tag in np.unique(rows.tag[rows.spans[index]]):
+                columns = np.flatnonzero(
+                    (rows.group[rows.readings] == index) & (rows.tag[rows.readings] == tag)
+                )
+                arrivals = readings[:, columns].reshape(len(readings), -1, group.repeats)
+                first = np.take_along_axis(arrivals, np.isnan(arrivals).argmin(axis=1, keepdims=True), axis=1)
+                readings[:, columns] = (arrivals - first).reshape(len(readings), -1)
+        return readings
 
     def _nuisances(self, count: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_normal((count, self.problem.nuisance_count))
