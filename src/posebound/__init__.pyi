@@ -22,10 +22,12 @@ from .geometry.trajectory import Trajectory as Trajectory
 from .io.cameras import read_camera as read_camera
 from .io.logs.files import read_log as read_log
 from .io.logs.files import write_log as write_log
+from .io.plans.reader import read_floor_plan as read_floor_plan
 from .io.poses.files import read_trajectory as read_trajectory
 from .io.poses.files import write_trajectory as write_trajectory
 from .io.scenarios.reader import load as load
 from .io.tables.options import TableOptions as TableOptions
+from .model.floor_plan import FloorPlan as FloorPlan
 from .model.layout import Layout as Layout
 from .model.log import Log as Log
 from .model.measurement import Bias as Bias
@@ -37,6 +39,9 @@ from .model.notice import Notice as Notice
 from .model.placement import Placement as Placement
 from .model.requirement import Requirement as Requirement
 from .model.scenario import Scenario as Scenario
+from .model.site import Material as Material
+from .model.site import Obstacle as Obstacle
+from .model.site import Wall as Wall
 from .sensors.noise.additive import Additive as Additive
 from .sensors.noise.definition import NoiseModel as NoiseModel
 from .sensors.noise.gamma import Gamma as Gamma

@@ -41,6 +41,7 @@ def lost_links(system: System) -> tuple[LostLink, ...]:
 
 def scenario_notices(scenario: Scenario) -> Iterator[Notice]:
     """The warnings that hold at every pose."""
+    yield from scenario.floor_plan.notes if scenario.floor_plan else ()
     for group, label in zip(scenario.measurements, scenario._group_labels, strict=True):
         noise = group._white_noise
         if isinstance(noise, VonMises) and noise.as_published:

@@ -93,8 +93,8 @@ def changed_region(region: Region | None, step: str | None, headings: list[str] 
     if region is None:
         return None
     yaw_deg = [round(math.degrees(yaw), 10) for yaw in numbers(headings, "--yaw-deg", "angle", math.pi / 180)]
-    return Region(
-        region.min, region.max, positive(step, "--step", "length") or region.step, yaw_deg or region.yaw_deg
+    return region.replace(
+        step=positive(step, "--step", "length") or region.step, yaw_deg=yaw_deg or region.yaw_deg
     )
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from posebound.base.arrays import Bools, Floats, Ints, Real, in_space, swapped
+from posebound.base.arrays import Floats, Ints, Real, in_space, swapped
 from posebound.geometry.pose import Poses
+from posebound.geometry.space import Box
 from posebound.model.layout import Layout
 
 if TYPE_CHECKING:
@@ -63,34 +64,19 @@ def passes_box(ax: Real, ay: Real, az: Real, x: Real, y: Real, z: Real, box: Rea
     return enter >= leave
 
 
-def obstacle_limits(scenario: Scenario) -> Floats:
-    """Each obstacle as six limits, drawn in by a hair so that a link along a face passes."""
-    limits = np.empty((len(scenario.obstacles), 6))
-    for row, box in zip(limits, scenario.obstacles, strict=True):
-        low, high = in_space(box.min), in_space(box.max)
-        hair = 1e-9 * (high - low).max() + 4 * np.spacing(np.abs([low, high]).max())
-        row[:] = np.r_[low + hair, high - hair]
-        if scenario.dimension == 2:
-            row[[2, 5]] = -1.0, 1.0
+def box_limits(box: Box) -> Floats:
+    """A box as six limits, drawn in by a hair so that a link along a face passes."""
+    low, high = in_space(box.min), in_space(box.max)
+    hair = 1e-9 * (high - low).max() + 4 * np.spacing(np.abs([low, high]).max())
+    limits: Floats = np.r_[low + hair, high - hair]
+    if box.dimension == 2:
+        limits[[2, 5]] = -1.0, 1.0
     return limits
 
 
-def inside_obstacles(scenario: Scenario, positions: Floats) -> Bools:
-    """Whether each position (n, 3) is in a box. One that stands on the floor of a box is in it."""
-    inside = np.zeros(len(positions), dtype=bool)
-    for box, limits in zip(scenario.obstacles, obstacle_limits(scenario), strict=True):
-        within = (positions > limits[:3]) & (positions < limits[3:])
-        within[:, 2] |= (positions[:, 2] == in_space(box.min)[2]) & (limits[2] < limits[5])
-        inside |= within.all(axis=1)
-    return inside
-
-
-def body_in_obstacles(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:
-    """Poses that the body cannot take, as its origin or a tag is in a box. ``matrices`` is one, or one each."""
-    inside = inside_obstacles(scenario, positions)
-    for tag in scenario.tags._xyz if scenario.obstacles else ():
-        inside |= inside_obstacles(scenario, positions + matrices @ tag)
-    return inside
+def obstacle_limits(scenario: Scenario) -> Floats:
+    boxes = [box for box in scenario.obstacles if isinstance(box, Box)]
+    return np.array([box_limits(box) for box in boxes]).reshape(-1, 6)
 
 
 def cones(layout: Layout) -> tuple[Floats, Floats]:

@@ -14,12 +14,15 @@ from posebound.base.arrays import Floats
 from posebound.base.checks import above, mixed_dimensions
 from posebound.base.errors import KeyPath, PoseboundError, choice, shown, within
 from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
-from posebound.geometry.space import Box, Region, boxes
+from posebound.geometry.space import Box, Region
+from posebound.model.floor_plan import FloorPlan
 from posebound.model.layout import Layout, LayoutLike, as_layout
 from posebound.model.measurement import Link, Measurement, PairLink, names
 from posebound.model.motion import Motion
 from posebound.model.placement import Placement
+from posebound.model.regions import fitted_region
 from posebound.model.rows import Rows, any_reference, build_rows
+from posebound.model.site import Material, Obstacle, Wall, check_materials, named_materials, parts
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -37,7 +40,10 @@ class Scenario:
     pose: Pose | None
     known: tuple[str, ...]
     prior_sigma: Mapping[str, float]
-    obstacles: tuple[Box, ...]
+    obstacles: tuple[Box | Obstacle, ...]
+    walls: tuple[Wall, ...]
+    floor_plan: FloorPlan | None
+    materials: Mapping[str, Material]
     region: Region | None
     placement: Placement | None
     motion: Motion | None
@@ -51,7 +57,10 @@ class Scenario:
         *,
         known: Iterable[str] = (),
         prior_sigma: Mapping[str, float] | None = None,
-        obstacles: Iterable[Box] = (),
+        obstacles: Iterable[Box | Obstacle] = (),
+        walls: Iterable[Wall] = (),
+        floor_plan: FloorPlan | None = None,
+        materials: Mapping[str, Material] | None = None,
         region: Region | None = None,
         placement: Placement | None = None,
         motion: Motion | None = None,
@@ -65,7 +74,10 @@ class Scenario:
             "pose": pose,
             "known": self._known(known),
             "prior_sigma": self._priors(prior_sigma or {}),
-            "obstacles": boxes(obstacles, "obstacles"),
+            "obstacles": parts(obstacles, "obstacles", (Box, Obstacle), "Box(min, max) or Obstacle(polygon)"),
+            "walls": parts(walls, "walls", (Wall,), "Wall(points)"),
+            "floor_plan": floor_plan,
+            "materials": named_materials(materials),
             "region": region,
             "placement": placement,
             "motion": motion,
@@ -73,6 +85,12 @@ class Scenario:
         for key, value in values.items():
             object.__setattr__(self, key, value)
         self._check_kinds()
+        check_materials(
+            self.materials, self.walls, self.obstacles, floor_plan.materials if floor_plan else ()
+        )
+        if region:
+            with within("region"):
+                object.__setattr__(self, "region", fitted_region(region, floor_plan, pose, self.dimension))
         self._check_dimensions()
         self._check_sense()
         _ = self._rows
@@ -175,7 +193,13 @@ class Scenario:
         parts: list[tuple[KeyPath, object, type]] = [
             (("measurements", index), group, Measurement) for index, group in enumerate(self.measurements)
         ]
-        for key, kind in (("pose", Pose), ("region", Region), ("placement", Placement), ("motion", Motion)):
+        for key, kind in (
+            ("pose", Pose),
+            ("region", Region),
+            ("floor_plan", FloorPlan),
+            ("placement", Placement),
+            ("motion", Motion),
+        ):
             if getattr(self, key) is not None:
                 parts.append(((key,), getattr(self, key), kind))
         for path, value, expected in parts:
@@ -184,7 +208,11 @@ class Scenario:
 
     def _check_dimensions(self) -> None:
         found: list[tuple[KeyPath, int]] = [(("tags",), self.tags.dimension)]
-        found += [(("obstacles", index), box.dimension) for index, box in enumerate(self.obstacles)]
+        found += [
+            (("obstacles", index), box.dimension)
+            for index, box in enumerate(self.obstacles)
+            if isinstance(box, Box)
+        ]
         if self.pose:
             found.append((("pose", "position"), self.pose.dimension))
         if self.motion and self.motion.mount:

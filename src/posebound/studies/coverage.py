@@ -20,7 +20,8 @@ from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
 from posebound.geometry.space import Region
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
-from posebound.model.propagation import body_in_obstacles
+from posebound.model.occupancy import body_in_obstacles
+from posebound.model.regions import outside_region
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
 
@@ -187,7 +188,7 @@ def coverage(
                 f"is needed here; add, for example, {_as_yaml(region_about_anchors(scenario))}", ("region",)
             )
         positions, matrices = grid(region), heading_matrices(scenario, region)[None]
-        blocked = blocked_poses(scenario, in_space(positions), matrices[0])
+        blocked = blocked_poses(scenario.replace(region=region), in_space(positions), matrices[0])
     count = matrices.shape[1]
     bounds = np.empty((2, len(positions), count))
     for index in range(count):
@@ -198,8 +199,10 @@ def coverage(
 
 
 def blocked_poses(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:
-    """(places, headings): where the body would be in an obstacle."""
+    """(places, headings): where the body would be in an obstacle, or outside the scenario's region."""
     blocked = np.stack([body_in_obstacles(scenario, positions, matrix) for matrix in matrices], axis=1)
+    if scenario.region:
+        blocked[outside_region(scenario.region, scenario.floor_plan, positions)] = True
     if blocked.all():
         raise PoseboundError("puts the body inside obstacles at every place; make it larger", ("region",))
     return blocked
@@ -235,7 +238,7 @@ def coarsened(region: Region, limit: int) -> Region:
     step, fitting = region.step, region
     while pose_count(fitting) > limit and max(fitting.shape) > 1:
         step = step * max(1.02, (pose_count(fitting) / limit) ** (1 / 3))
-        fitting = Region(region.min, region.max, [float(f"{size:.2g}") for size in step], region.yaw_deg)
+        fitting = region.replace(step=[float(f"{size:.2g}") for size in step])
     return fitting
 
 

@@ -15,8 +15,8 @@ from posebound.base.checks import point
 from posebound.base.errors import PoseboundError, choice, within
 from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
-from posebound.geometry.space import Box, Region
-from posebound.io.scenarios import schema
+from posebound.geometry.space import Box
+from posebound.io.scenarios import schema, site
 from posebound.io.scenarios.groups import build_group, group_files
 from posebound.io.scenarios.motion import build_motion
 from posebound.io.scenarios.validation import as_written, validated
@@ -25,7 +25,6 @@ from posebound.io.scenarios.values import (
     existing_file,
     field,
     numbers,
-    one_or_each,
     orientation_forms,
 )
 from posebound.io.text import FilePath, read_text
@@ -89,7 +88,8 @@ def parse_scenario(text: str, path: Path, types: Sequence[MeasurementType] = ())
         for group in spec.measurements
         for name in group_files(group).values()
     ]
-    return ScenarioFile(path, text, tree, scenario, anchor_pose, (path, *layouts))
+    plans = scenario.floor_plan.files if scenario.floor_plan else ()
+    return ScenarioFile(path, text, tree, scenario, anchor_pose, (path, *plans, *layouts))
 
 
 def _locate(error: PoseboundError, path: Path, tree: Any) -> None:
@@ -130,8 +130,11 @@ def _scenario(
         _pose(spec.pose, "pose"),
         known=spec.known or (),
         prior_sigma=priors,
-        obstacles=_boxes(spec.obstacles, "obstacles"),
-        region=_region(spec.region) if spec.region else None,
+        obstacles=site.build_obstacles(spec.obstacles),
+        walls=site.build_walls(spec.walls),
+        floor_plan=site.build_floor_plan(spec.floor_plan, folder) if spec.floor_plan else None,
+        materials=site.build_materials(spec.materials),
+        region=site.build_region(spec.region) if spec.region else None,
         placement=_placement(spec.placement) if spec.placement else None,
         motion=_motion(spec.motion, folder) if spec.motion else None,
     )
@@ -229,12 +232,6 @@ def _boxes(specs: Sequence[schema.BoxSpec] | None, key: str) -> list[Box]:
         with within(key, index):
             boxes.append(Box(field(spec, "min", "length"), field(spec, "max", "length")))
     return boxes
-
-
-def _region(spec: schema.RegionSpec) -> Region:
-    with within("region"):
-        low, high, step = (field(spec, key, "length") for key in ("min", "max", "step"))
-        return Region(low, high, one_or_each(step), field(spec, "yaw_deg", "angle"))
 
 
 def _placement(spec: schema.PlacementSpec) -> Placement:

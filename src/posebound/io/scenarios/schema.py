@@ -214,9 +214,62 @@ class BoxSpec(Section):
     max: Vector
 
 
-class RegionSpec(BoxSpec):
-    """The grid min + k·step, up to and including max."""
+class MaterialSpec(Section):
+    """What each crossing adds to a link."""
 
+    sigma: Scalar = Field("0", description="The deviation of a range or an arrival")
+    excess: Scalar = Field("0", description="The mean of a range or an arrival")
+    angle_sigma: Scalar = "0"
+    loss_db: Scalar = "0"
+
+
+class WallSpec(Section):
+    """Without z it reaches from floor to ceiling; without a material it loses the links that cross it."""
+
+    points: Matrix
+    z: Vector | None = None
+    material: Name | None = None
+
+
+class ObstacleSpec(Section):
+    """A box from min to max, or a polygon between the two heights z."""
+
+    min: Vector | None = None
+    max: Vector | None = None
+    polygon: Matrix | None = None
+    z: Vector | None = None
+    material: Name | None = None
+
+
+def _layer_mapping(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    is_list = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    return dict.fromkeys(names) if is_list else value
+
+
+_LAYERS = {"type": ["object", "array", "string"], "additionalProperties": {"type": ["string", "null"]}}
+Layers = Annotated[dict[str, str | None], BeforeValidator(_layer_mapping), WithJsonSchema(_LAYERS)]
+
+
+class FloorPlanSpec(Section):
+    """A DXF drawing, a ROS occupancy map or an image; its path is relative to the scenario."""
+
+    path: str
+    unit: str | None = None
+    layers: Layers | None = Field(None, description="The layers that hold walls, each with its material")
+    resolution: Scalar | None = Field(None, description="The size of an image's pixel")
+    origin: Vector | None = Field(None, description="The lower left corner of an image")
+    height: Scalar | None = None
+    material: Name | None = None
+
+
+class RegionSpec(Section):
+    """A grid over the box from min to max, over a polygon, or else over the floor plan's free space."""
+
+    min: Vector | None = None
+    max: Vector | None = None
+    polygon: Matrix | None = None
+    z: Scalars | None = None
     step: Scalars
     yaw_deg: Scalars | None = None
 
@@ -251,7 +304,10 @@ class ScenarioSpec(Section):
     measurements: Annotated[list[MeasurementSpec], Shorthand()]
     known: Annotated[list[Annotated[str, _word(COMPONENTS)]], Shorthand()] | None = None
     prior_sigma: dict[str, Scalar] | None = None
-    obstacles: Annotated[list[BoxSpec], Shorthand()] | None = None
+    obstacles: Annotated[list[ObstacleSpec], Shorthand()] | None = None
+    walls: Annotated[list[WallSpec], Shorthand()] | None = None
+    floor_plan: Annotated[FloorPlanSpec, Shorthand({"type": "string"}, "path")] | None = None
+    materials: dict[str, MaterialSpec] | None = None
     region: RegionSpec | None = None
     placement: PlacementSpec | None = None
     motion: MotionSpec | None = None

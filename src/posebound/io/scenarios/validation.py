@@ -93,7 +93,7 @@ def _keys_at(path: KeyPath) -> list[str]:
         if is_name or isinstance(part, int):
             is_name = False
             continue
-        is_name = model is ScenarioSpec and part in ("anchors", "tags")
+        is_name = model is ScenarioSpec and part in ("anchors", "tags", "materials")
         model = next(_models(model.model_fields[part].annotation))
     return [key for key, field in model.model_fields.items() if not field.alias]
 

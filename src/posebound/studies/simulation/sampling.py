@@ -17,7 +17,8 @@ from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotati
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
-from posebound.model.propagation import Loss, body_in_obstacles, inside_obstacles
+from posebound.model.occupancy import body_in_obstacles, inside_obstacles
+from posebound.model.propagation import Loss
 from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario, require_scenario
 

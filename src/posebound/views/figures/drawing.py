@@ -18,6 +18,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from posebound.geometry.space import Box
 from posebound.io.text import FilePath, written_whole
 from posebound.model.layout import Layout
 from posebound.model.scenario import Scenario
@@ -97,7 +98,7 @@ def label_points(axes: Axes, layout: Layout, points: Any) -> None:
 def draw_site(axes: Axes, scenario: Scenario, view: tuple[int, int] = (0, 1)) -> None:
     """Anchors and obstacles, seen along the axis that ``view`` leaves out."""
     across, up = view
-    for index, box in enumerate(scenario.obstacles):
+    for index, box in enumerate(box for box in scenario.obstacles if isinstance(box, Box)):
         size = box.max - box.min
         label = "obstacle" if index == 0 else None
         corner = (box.min[across], box.min[up])

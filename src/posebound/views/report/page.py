@@ -136,7 +136,7 @@ def _scene(bound: Bound) -> dict[str, Any]:
         "tagNames": _names(scenario.tags.names),
         "origin": in_space(bound.pose.position).tolist(),
         "links": np.c_[rows.anchor[used], rows.tag[used]].tolist(),
-        "obstacles": [_corners(box) for box in scenario.obstacles],
+        "obstacles": [_corners(box) for box in scenario.obstacles if isinstance(box, Box)],
         "semiAxes": semi_axes,
         "planar": scenario.dimension == 2,
         "mostLabels": drawing.MOST_LABELS,

@@ -1,0 +1,1 @@
+"""Floor plans from DXF drawings, ROS occupancy maps and images."""
