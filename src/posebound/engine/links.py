@@ -82,10 +82,16 @@ def linearise(
 
 
 def linearise_group(
-    scenario: Scenario, index: int, poses: Poses, visibility: bool, shifts: Floats | None = None
+    scenario: Scenario,
+    index: int,
+    poses: Poses,
+    visibility: bool,
+    shifts: Floats | None = None,
+    only: slice | None = None,
 ) -> Linearisation:
+    """The rows of one group, or ``only`` some of them."""
     group, rows = scenario.measurements[index], scenario._rows
-    span, kind, on_body = rows.spans[index], group._row_type, group.measured_at == "body"
+    span, kind, on_body = only or rows.spans[index], group._row_type, group.measured_at == "body"
     tag, anchor, reference = rows.tag[span], rows.anchor[span], rows.reference[span]
     places = scenario.anchors._xyz[None] if shifts is None else scenario.anchors._xyz + shifts
     place, body = vector_of(places[:, anchor]), matrix_of(poses.matrices[:, None])
