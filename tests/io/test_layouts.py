@@ -129,7 +129,7 @@ def test_errors_say_where_and_what_to_do(read, name, text, arguments, line, word
 def test_yaml_does_not_load_polars(tmp_path):
     (tmp_path / "a.yaml").write_text("A: [0, 0]\n")
     code = (
-        "import sys, posebound.io.logs, posebound.io.poses; from posebound.io.layouts import read_layout;"
+        "import sys, posebound.io.poses.files; from posebound.io.layouts.reader import read_layout;"
         "read_layout(sys.argv[1]); print('polars' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", code, tmp_path / "a.yaml"], capture_output=True, text=True)

@@ -123,7 +123,8 @@ def fit_poses(shape: Floats, points: Floats, weights: Floats | None = None) -> t
 def as_scipy(matrices: Floats) -> Rotation:
     from scipy.spatial.transform import Rotation
 
-    return Rotation.from_matrix(matrices)
+    # SciPy 1.15 refuses an array that is read-only.
+    return Rotation.from_matrix(np.require(matrices, requirements="W"))
 
 
 def _square(rotations: Any) -> Floats:
