@@ -12,6 +12,7 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.bounds import decoupled as paper
 from posebound.bounds.result import Bound
+from posebound.engine.crossings import through_walls
 from posebound.engine.links import Linearisation, intensities, linearise_group
 from posebound.engine.system import System
 from posebound.geometry.pose import Pose, Poses, pose_axes
@@ -142,7 +143,10 @@ class Information:
             check_fit(type(model), group._row_type, group.type.name)
         weight = system.weight.copy()
         picked &= weight[0] > 0
-        weight[0, picked] = intensities(model, system.linearisation.value[0, picked]) * rows.repeats[picked]
+        here = system.linearisation[0, picked]
+        weight[0, picked] = through_walls(
+            intensities(model, here.value) * rows.repeats[picked], here.extra_variance
+        )
         return Information(replace(system, weight=weight), self.pose)
 
     def adding(self, *measurements: Measurement, anchors: LayoutLike | None = None) -> Information:
@@ -163,7 +167,7 @@ class Information:
         whole = Linearisation.joined(
             [old.linearisation, *(linearise_group(scenario, i, old.poses, True) for i in added)]
         )
-        weight = whole.intensity * whole.present * scenario._rows.repeats
+        weight = whole.weight(scenario._rows.repeats)
         weight[:, : old.weight.shape[1]] = old.weight
         return Information(System(scenario, old.poses, whole, weight, error_sources(scenario)), self.pose)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats, swapped
 from posebound.base.errors import PoseboundError
+from posebound.engine.crossings import link_crossings, site_of, through_walls
 from posebound.engine.link import evaluate_link, formula_arguments, least_clearance, link_ends
 from posebound.geometry.components import cross, matrix_of, minus, stacked, vector_of
 from posebound.geometry.pose import Poses
@@ -33,6 +34,8 @@ class Linearisation:
     magnitude: Floats  # the natural size of the gradient, for rank decisions
     intensity: Floats  # λ of one reading
     loss: NDArray[np.int8]
+    extra_variance: Floats  # of the normal error that walls add, which a link's repeats share
+    extra_mean: Floats
 
     @property
     def jacobian(self) -> Floats:
@@ -54,6 +57,10 @@ class Linearisation:
     @property
     def present(self) -> Bools:
         return np.asarray(self.loss == Loss.NONE)
+
+    def weight(self, repeats: Floats) -> Floats:
+        """The information of each link with all its repeats, and 0 for one that is lost."""
+        return np.asarray(through_walls(self.intensity * self.present * repeats, self.extra_variance))
 
     def __getitem__(self, index: Any) -> Linearisation:
         return Linearisation(*(getattr(self, part.name)[index] for part in fields(self)))
@@ -116,6 +123,7 @@ def linearise_group(
     rough = ~(smooth & np.isfinite(intensity))
     gradient[rough] = second[rough] = intensity[rough] = 0.0
     loss = (Loss.NO_GRADIENT * rough).astype(np.int8)
+    from_reference = None
     if visibility:
         if baseline is not None and kind._traits.arrival is not None:
             from_reference = stacked(minus(sight, baseline))
@@ -128,9 +136,16 @@ def linearise_group(
             loss[unseen] = Loss.TAG_FIELD_OF_VIEW if on_body else Loss.ANCHOR_FIELD_OF_VIEW
         hidden = losses(scenario, poses, tag, anchor, sights, group.max_range)
         loss = np.where(hidden > 0, hidden, loss)
-    return Linearisation(
-        value, gradient, stacked(arm), second, sights, _magnitudes(group, gradient), intensity, loss
-    )
+    extra = np.zeros((2, *loss.shape))
+    if visibility and site_of(scenario):
+        own = link_crossings(scenario, index, anchor, sights, loss == Loss.NONE)
+        loss[own.lost], extra[:] = Loss.OBSTACLE, (own.variance, own.mean)
+        if from_reference is not None:
+            other = link_crossings(scenario, index, reference, from_reference, loss == Loss.NONE)
+            loss[other.lost] = Loss.REFERENCE_LOST
+            extra += other.variance, -other.mean
+    magnitude = _magnitudes(group, gradient)
+    return Linearisation(value, gradient, stacked(arm), second, sights, magnitude, intensity, loss, *extra)
 
 
 def intensities(noise: NoiseModel, values: Floats) -> Floats:

@@ -34,7 +34,7 @@ class System:
     @classmethod
     def at(cls, scenario: Scenario, poses: Poses, visibility: bool = True) -> System:
         linearisation = linearise(scenario, poses, visibility)
-        weight = linearisation.intensity * linearisation.present * scenario._rows.repeats
+        weight = linearisation.weight(scenario._rows.repeats)
         return cls(scenario, poses, linearisation, weight, error_sources(scenario))
 
     def without(self, rows: Bools) -> System:

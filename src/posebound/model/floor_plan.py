@@ -114,11 +114,17 @@ class FloorPlan:
     def _outline(self) -> Any:
         hull = self.solid.convex_hull
         for gate in _GATES:
-            closed = _without_holes(self.solid.buffer(gate / 2, join_style="mitre"), np.inf)
-            outline = closed.buffer(-gate / 2, join_style="mitre")
+            # Mitred joins keep the building's inner corners, but may cut into a ragged wall.
+            outline = self._closed(gate, "mitre").union(
+                self._closed(gate, "round").buffer(-WALL_THICKNESS / 2)
+            )
             if outline.area - self.solid.area >= _LEAST_ENCLOSED * (hull.area - self.solid.area):
                 return outline.intersection(hull)
         return hull
+
+    def _closed(self, gate: float, join: str) -> Any:
+        grown = _without_holes(self.solid.buffer(gate / 2, join_style=join), np.inf)
+        return grown.buffer(-gate / 2, join_style=join)
 
     @cached_property
     def _faces(self) -> Any:

@@ -12,6 +12,7 @@ from posebound.base.arrays import Floats, Ints, Real, in_space, swapped
 from posebound.geometry.pose import Poses
 from posebound.geometry.space import Box
 from posebound.model.layout import Layout
+from posebound.model.site import Obstacle
 
 if TYPE_CHECKING:
     from posebound.model.scenario import Scenario
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 # A link exactly at the limit of range or view is kept, whatever the rounding.
 _SLACK = 1e-12
 # The ends of a link are spared, so that a device may be mounted on an obstacle or a thin wall.
-_END = 1e-6
+END = 1e-6
+# Up to this many opaque boxes are quicker to test one by one than to look up in an index.
+_FEW_BOXES = 32
 
 
 class Loss(IntEnum):
@@ -58,7 +61,7 @@ def clear_span(
 
 def passes_box(ax: Real, ay: Real, az: Real, x: Real, y: Real, z: Real, box: Real) -> Real:
     """Whether the link from ``a`` with the paces ``x, y, z`` misses a box, given as six limits."""
-    enter, leave = clear_span(ax, x, box[0], box[3], _END, 1.0 - _END)
+    enter, leave = clear_span(ax, x, box[0], box[3], END, 1.0 - END)
     enter, leave = clear_span(ay, y, box[1], box[4], enter, leave)
     enter, leave = clear_span(az, z, box[2], box[5], enter, leave)
     return enter >= leave
@@ -74,9 +77,20 @@ def box_limits(box: Box) -> Floats:
     return limits
 
 
+def _few_boxes(scenario: Scenario) -> list[Box]:
+    boxes = [box for box in scenario.obstacles if isinstance(box, Box) and box.material is None]
+    return boxes if len(boxes) <= _FEW_BOXES else []
+
+
 def obstacle_limits(scenario: Scenario) -> Floats:
-    boxes = [box for box in scenario.obstacles if isinstance(box, Box)]
-    return np.array([box_limits(box) for box in boxes]).reshape(-1, 6)
+    """The boxes that every link is tested against."""
+    return np.array([box_limits(box) for box in _few_boxes(scenario)]).reshape(-1, 6)
+
+
+def indexed_obstacles(scenario: Scenario) -> tuple[Box | Obstacle, ...]:
+    """The other obstacles, which links find through the index of walls."""
+    tested = set(_few_boxes(scenario))
+    return tuple(obstacle for obstacle in scenario.obstacles if obstacle not in tested)
 
 
 def cones(layout: Layout) -> tuple[Floats, Floats]:
@@ -86,7 +100,7 @@ def cones(layout: Layout) -> tuple[Floats, Floats]:
 
 def limits_visibility(scenario: Scenario) -> bool:
     return (
-        bool(scenario.obstacles)
+        bool(scenario.obstacles or scenario.walls or scenario.floor_plan)
         or any(group.type._traits.in_view for group in scenario.measurements)
         or any(group.max_range for group in scenario.measurements)
         or any((cones(layout)[1] > -1).any() for layout in (scenario.anchors, scenario.tags))
