@@ -197,18 +197,9 @@ class Table:
         self._first_fault = min(fault, self._first_fault or fault)
 
     def check_faults(self) -> None:
-        """After the last batch: note a few unreadable rows, and refuse many."""
-        if self._first_fault is None:
-            return
-        line, problem = self._first_fault
-        many = self._faults > MAX_FAULTS and self._faults > MAX_FAULT_SHARE * self.rows
-        if many or 2 * self._faults > self.rows:
-            raise self.source.error(
-                f"{problem}, and {min(self._faults, self.rows):,} of {self.rows:,} rows are unreadable; "
-                f"correct them, or check the columns ({self.options._flag('columns')})",
-                line,
-            )
-        self.source.note(f"unreadable rows, the first on line {line} ({problem})", self._faults)
+        """To be called after the last batch."""
+        if self._first_fault is not None:
+            report_faults(self.source, self._faults, self.rows, *self._first_fault)
 
     def batches(self) -> Iterator[Batch]:
         first_line = self.shape.start + 1
@@ -268,6 +259,17 @@ class Table:
         self.source.note("rows with zeros past the last column, read without them", int(zeros.sum()))
         self.reject(lines[~(empty | zeros)], f"the row has more values than the {self._width} columns")
         return np.asarray(empty | zeros)
+
+
+def report_faults(source: Source, faults: int, rows: int, line: int, problem: str) -> None:
+    """Note a few unreadable rows, and refuse many. The line and the problem are those of the first."""
+    if (faults > MAX_FAULTS and faults > MAX_FAULT_SHARE * rows) or 2 * faults > rows:
+        raise source.error(
+            f"{problem}, and {min(faults, rows):,} of {rows:,} rows are unreadable; "
+            f"correct them, or check the columns ({source.options._flag('columns')})",
+            line,
+        )
+    source.note(f"unreadable rows, the first on line {line} ({problem})", faults)
 
 
 def _lines(text: str, first_line: int, separator: str) -> tuple[pl.DataFrame, str]:
