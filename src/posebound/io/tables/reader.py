@@ -252,7 +252,7 @@ class Table:
         empty = (rest.str.strip_chars(f"{separator} \t") == "").to_numpy()
         if empty.all():
             return empty
-        in_padding = rest.str.count_matches(separator, literal=True) + 1 == self.shape.cells - self._width
+        in_padding = rest.str.count_matches(separator, literal=True) + 1 + self._width == self.shape.cells
         zeros = (in_padding & (rest.str.strip_chars(f"{separator} \t0.") == "")).to_numpy() & ~empty
         # Where most rows have them, the zeros are values, such as the decimals of 6,0.
         zeros &= self.shape.filled <= self._width

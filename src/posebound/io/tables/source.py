@@ -18,6 +18,8 @@ class Source:
     options: TableOptions
     notes: Counter[str] = field(default_factory=Counter)
     is_workbook: bool = False
+    # What the file offered a choice of, such as "body" and "topic".
+    choices: set[str] = field(default_factory=set)
 
     def error(self, message: str, line: int | None = None) -> PoseboundError:
         return PoseboundError(message, file=self.path, line=line)
