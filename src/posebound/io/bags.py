@@ -77,6 +77,7 @@ class Bag:
     def choose(self, what: str, fits: Callable[[Topic], bool]) -> Topic:
         """The topic that the options name, else the only one that fits. ``what`` is such as ``poses``."""
         options = self.source.options
+        self.source.choices.add("topic")
         fitting = [topic for topic in self.topics if fits(topic)]
         if options.topic is not None:
             topic = self.named(options.topic)

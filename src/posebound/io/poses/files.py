@@ -1,4 +1,4 @@
-"""Trajectories as CSV, .xlsx and TUM files."""
+"""Reading and writing trajectories."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from posebound.base.arrays import Bools, in_space
 from posebound.base.errors import PoseboundError, shown
 from posebound.geometry.rotations import as_rpy
 from posebound.geometry.trajectory import Trajectory
+from posebound.io.poses.samples import as_trajectory
 from posebound.io.tables.options import TableOptions
+from posebound.io.tables.source import Source
 from posebound.io.tables.writer import Cells, write_table
 from posebound.io.text import FilePath, written_whole
 
@@ -19,13 +21,17 @@ TUM_SUFFIXES = (".tum", ".txt")
 
 
 def read_trajectory(path: FilePath, dimension: int, *, options: TableOptions | None = None) -> Trajectory:
-    """The poses in a CSV, .xlsx or TUM file, in order of time, for a scenario of 2 or 3 dimensions."""
+    """A file's poses in order of time, with z up, for a scenario of 2 or 3 dimensions.
+
+    The format is told from the content: a table, a TUM or KITTI file, a motion capture export, or a ROS bag.
+    """
     # This loads Polars, which a command that reads no table should not wait for.
-    from posebound.io.poses.from_table import table_trajectory
+    from posebound.io.poses.formats import read_samples
 
     if dimension not in (2, 3):
         raise PoseboundError(f"expected 2 or 3, got {shown(dimension)}", ("dimension",))
-    return table_trajectory(path, dimension, options)
+    source = Source(path, options or TableOptions())
+    return as_trajectory(source, read_samples(source, dimension), dimension)
 
 
 def write_trajectory(

@@ -6,19 +6,18 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
+import polars as pl
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import listed, shown
-from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
-from posebound.geometry.trajectory import Trajectory
+from posebound.io.poses.samples import NO_HEIGHT, Samples, chosen_body, note_planar
+from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
-from posebound.io.tables.options import TableOptions
 from posebound.io.tables.orientations import OrientationColumns
-from posebound.io.tables.reader import Table, open_table
+from posebound.io.tables.reader import Table
 from posebound.io.tables.shape import SPACE
 from posebound.io.tables.times import Clock
-from posebound.io.text import FilePath
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 _EXAMPLES = {2: "time,x,y,yaw_deg", 3: "time,x,y,z,qx,qy,qz,qw"}
@@ -30,63 +29,70 @@ def covariance_names(dimension: int) -> list[str]:
     return [f"cov_{first}_{second}" for first, second in pairs]
 
 
-_ROLES = Roles(
+ROLES = Roles(
     {**TIME_ROLES, **POSITION_ROLES, **ORIENTATION_ROLES, "status": "status"}
+    | {"body": "(rigid)?body(name)?|childframeid"}
     | {name: name.replace("_", "") for dimension in (2, 3) for name in covariance_names(dimension)}
 )
 
 
-def table_trajectory(path: FilePath, dimension: int, options: TableOptions | None) -> Trajectory:
-    with open_table(path, options, _ROLES.count) as table:
-        table.use_stated_columns()
-        if not table.columns:
-            table.name_columns(_tum_columns(table, dimension))
-        found = table.find(_ROLES)
-        if "x" not in found or "y" not in found:
-            raise table.lacks("columns x and y", _EXAMPLES[dimension])
-        if dimension == 3 and "z" not in found:
-            raise table.error("has no column z, but the scenario is three-dimensional; add the column")
-        axes = [found[axis] for axis in "xyz"[:dimension]]
-        sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
-        table.refuse_mixed_units(axes, "length")
-        turn, spread = OrientationColumns(table, found), _covariance_columns(table, found, dimension)
-        _check_columns(table, found, turn, dimension)
-        clock = Clock(table, found)
-        times, values, lines, status = _read(
-            table, clock, [*axes, *turn.columns, *spread], found.get("status")
-        )
-    times = clock.seconds(times) if clock.column else np.arange(len(times), dtype=float)
+def plain_samples(text: Text, dimension: int) -> Samples:
+    table = Table(text.source, text.blocks(), ROLES.count)
+    table.use_stated_columns()
+    if not table.columns:
+        table.name_columns(_tum_columns(table, dimension))
+    is_turned = table.options.up_axis not in (None, "z")
+    return table_samples(table, 3 if is_turned else dimension)
+
+
+def table_samples(table: Table, dimension: int | None = None, shared_rows: bool = False) -> Samples:
+    """Without a ``dimension``, the table's own. With ``shared_rows``, a row without an x is about something else."""
+    found = table.find(ROLES)
+    dimension = dimension or 2 + ("z" in found)
+    if "x" not in found or "y" not in found:
+        raise table.lacks("columns x and y", _EXAMPLES[dimension])
+    if dimension == 3 and "z" not in found:
+        raise table.error(NO_HEIGHT)
+    axes = [found[axis] for axis in "xyz"[:dimension]]
+    sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
+    table.refuse_mixed_units(axes, "length")
+    turn, spread = OrientationColumns(table, found), _covariance_columns(table, found, dimension)
+    clock = Clock(table, found)
+    _check_columns(table, found, turn, dimension)
+    times, values, lines, texts = _read(table, clock, [*axes, *turn.columns, *spread], found, shared_rows)
+    rows = _rows_of_body(table, texts.get("body"), len(times))
+    times = clock.seconds(times[rows]) if clock.column else np.arange(len(rows), dtype=float)
     order = np.argsort(times, kind="stable")
-    times, values, lines = times[order], values[order], lines[order]
-    end = dimension + len(turn.columns)
+    times, rows = times[order], rows[order]
+    values, lines, end = values[rows], lines[rows], dimension + len(turn.columns)
     present = np.asarray((np.abs(values[:, :end]) <= LARGEST).all(axis=1))
     if turn.is_quaternion:
         # Motion capture writes zeros while it has lost the body.
         present &= values[:, dimension:end].any(axis=1)
-    table.source.note("rows without a pose", int((~present).sum()))
-    rotations = None
+    matrices = None
     if turn.columns:
-        matrices = np.tile(np.eye(3), (len(times), 1, 1))
+        matrices = np.full((len(times), 3, 3), np.nan)
         matrices[present] = turn.matrices(values[present, dimension:end], lines[present], times[present])
-        rotations = as_scipy(from_rpy(as_rpy(matrices) * (0, 0, 1)) if dimension == 2 else matrices)
     if spread and any(size != 1 for size in sizes):
         table.source.note("set of covariances read in metres and radians, unlike the positions")
-    return Trajectory(
+    return Samples(
         times,
-        np.where(present[:, None], values[:, :dimension] * sizes, np.nan),
-        rotations,
-        _symmetric(values[:, end:], len(COVARIANCE_AXES[dimension])) if spread else None,
-        tuple(status[row] for row in order) if status else None,
-        dict(table.source.notes),
-        clock.timed,
+        np.where(present[:, None], values[:, :dimension], np.nan) * sizes,
+        matrices,
+        covariances=_symmetric(values[:, end:], len(COVARIANCE_AXES[dimension])) if spread else None,
+        status=texts["status"].gather(rows).to_list() if "status" in texts else None,
+        timed=clock.timed,
     )
 
 
 def _read(
-    table: Table, clock: Clock, columns: list[Column], status: Column | None
-) -> tuple[Floats, Floats, Ints, list[str]]:
-    times, values, lines, words = [], [], [], []
+    table: Table, clock: Clock, columns: list[Column], found: Mapping[str, Column], shared_rows: bool
+) -> tuple[Floats, Floats, Ints, dict[str, pl.Series]]:
+    times, values, lines = [], [], []
+    texts: dict[str, list[pl.Series]] = {role: [] for role in ("status", "body") if role in found}
     for batch in table.batches():
+        if shared_rows:
+            batch = batch.only(batch.text(found["x"]).is_not_null().to_numpy())
         moments = clock.read(batch)
         batch = batch.only(~np.isnan(moments))
         numbers, bad = table.numbers(batch, columns)
@@ -94,11 +100,20 @@ def _read(
         times.append(moments[~np.isnan(moments)])
         values.append(numbers)
         lines.append(batch.lines)
-        words += batch.text(status).fill_null("").to_list() if status else []
+        for role, parts in texts.items():
+            parts.append(batch.text(found[role]).fill_null(""))
     table.check_faults()
     if not sum(map(len, times)):
         raise table.error("has no poses; check the export")
-    return np.concatenate(times), np.concatenate(values), np.concatenate(lines), words
+    joined = {role: pl.concat(parts) for role, parts in texts.items()}
+    return np.concatenate(times), np.concatenate(values), np.concatenate(lines), joined
+
+
+def _rows_of_body(table: Table, bodies: pl.Series | None, count: int) -> Ints:
+    names = [] if bodies is None else [name for name in bodies.unique(maintain_order=True) if name]
+    if bodies is None or not names:
+        return np.arange(count)
+    return np.flatnonzero((bodies == chosen_body(table.source, names)).to_numpy())
 
 
 def _tum_columns(table: Table, dimension: int) -> list[str]:
@@ -123,11 +138,15 @@ def _check_columns(
     if turn.columns and not turn.is_quaternion:
         if "yaw" not in turn.roles:
             raise table.lacks("column yaw to go with roll or pitch", "time,x,y,z,roll,pitch,yaw")
+        if table.options.up_axis not in (None, "z", "-z"):
+            raise table.error(
+                f"roll, pitch and yaw have no settled meaning with {table.options._flag('up_axis')}; give quaternions"
+            )
         absent = [role for role in ("roll", "pitch") if role not in turn.roles]
         note(f"file without {listed(absent)}, taken as 0", dimension == 3 and bool(absent))
     if dimension == 2 and ("z" in found or len(turn.columns) > 1):
-        note("three-dimensional file for a planar scenario, of which x, y and yaw are kept")
-    others = listed(shown(column.header) for column in table.columns if not _ROLES.of(column.name))
+        note_planar(table.source)
+    others = listed(shown(column.header) for column in table.columns if not ROLES.of(column.name))
     if others and not turn.columns:
         note(f"file read as positions only, with no orientation among {others}")
     if others and not set(TIME_ROLES) & set(found):
@@ -136,6 +155,11 @@ def _check_columns(
 
 def _covariance_columns(table: Table, found: Mapping[str, Column], dimension: int) -> list[Column]:
     if not any(role.startswith("cov_") for role in found):
+        return []
+    if table.options.up_axis not in (None, "z"):
+        table.source.note(
+            f"set of covariances ignored, since {table.options._flag('up_axis')} turns the poses"
+        )
         return []
     names = covariance_names(dimension)
     if dimension == 2 and "cov_rz_rz" in found:

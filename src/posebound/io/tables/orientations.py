@@ -13,6 +13,7 @@ from posebound.io.tables.headers import MAX_BARE_ANGLE, Column, plain
 from posebound.io.tables.reader import Table
 
 _MAX_TURN_RATE = 4 * np.pi
+_QUATERNION_STEMS = ("rot", "ori", "orient")
 _ANGLES = ("roll", "pitch", "yaw")
 
 
@@ -21,6 +22,7 @@ class OrientationColumns:
 
     def __init__(self, table: Table, found: Mapping[str, Column]) -> None:
         self.table = table
+        found = {**_quaternion_by_its_w(table, found), **found}
         self.roles = self._quaternion(found) or [role for role in _ANGLES if role in found]
         self.columns = [found[role] for role in self.roles]
         self.is_quaternion = len(self.roles) == 4
@@ -84,6 +86,17 @@ class OrientationColumns:
             f"(see {self.table.options._flag('angle_unit')})",
             len(beyond),
         )
+
+
+def _quaternion_by_its_w(table: Table, found: Mapping[str, Column]) -> dict[str, Column]:
+    """Names such as ``rot_x``, and a bare ``w``, are parts of a quaternion only where all four are there."""
+    names = {plain(column.name): column for column in table.columns}
+    for stem in _QUATERNION_STEMS:
+        parts = {f"q{axis}": found.get(f"q{axis}") or names.get(stem + axis) for axis in "xyzw"}
+        parts["qw"] = parts["qw"] or names.get("w")
+        if all(parts.values()):
+            return {role: column for role, column in parts.items() if column}
+    return {}
 
 
 def _is_unwrapped(angles: Floats, times: Floats) -> bool:
