@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, in_space
-from posebound.base.errors import PoseboundError, choice, within
+from posebound.base.errors import PoseboundError, choice
 from posebound.base.progress import Progress, part_of, silent
 from posebound.bounds.batch import bound_many
 from posebound.bounds.joint import Joint
@@ -24,6 +24,7 @@ from posebound.model.occupancy import body_in_obstacles
 from posebound.model.regions import outside_region
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
+from posebound.model.trajectories import trajectory_poses
 
 MAX_POSES = 20_000_000
 HEADING_RULES = ("worst", "rms", "best")
@@ -206,19 +207,6 @@ def blocked_poses(scenario: Scenario, positions: Floats, matrices: Floats) -> Bo
     if blocked.all():
         raise PoseboundError("puts the body inside obstacles at every place; make it larger", ("region",))
     return blocked
-
-
-def trajectory_poses(scenario: Scenario, trajectory: Trajectory) -> tuple[Poses, Floats]:
-    """The poses that are there, and their times; without orientations, the scenario's."""
-    positions = np.asarray(trajectory.positions, dtype=float)
-    present = np.isfinite(positions).all(axis=-1)
-    if not present.any():
-        raise PoseboundError("has no poses", ("trajectory",))
-    turns = scenario._default_axes if trajectory.rotations is None else trajectory.rotations[present]
-    with within("trajectory"):
-        return Poses.checked(positions[present], turns, scenario.dimension), np.asarray(trajectory.times)[
-            present
-        ]
 
 
 def heading_matrices(scenario: Scenario, region: Region) -> Floats:

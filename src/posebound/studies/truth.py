@@ -9,7 +9,7 @@ from posebound.base.errors import PoseboundError, shown
 from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.scenario import Scenario
-from posebound.studies.coverage import trajectory_poses
+from posebound.model.trajectories import trajectory_poses
 
 # The truth is not interpolated over more than this many of its usual steps.
 _LONGEST_GAP = 10.0

@@ -10,6 +10,7 @@ from posebound.geometry.rotations import as_scipy
 from posebound.geometry.space import Region
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.scenario import Scenario
+from posebound.model.trajectories import trajectory_poses
 from posebound.studies import coverage
 
 _MOST_GIVEN, _MOST_FINER = 200_000, 400_000
@@ -32,7 +33,7 @@ class PoseSets:
             path = Poses.of(scenario._required_pose("a placement without a region"))
             times = np.zeros(1)
         else:
-            path, times = coverage.trajectory_poses(scenario, trajectory)
+            path, times = trajectory_poses(scenario, trajectory)
         self.given = self.finer = path
         self._over = Trajectory(times, path.positions[:, : scenario.dimension], as_scipy(path.matrices))
         self.headings = 1
