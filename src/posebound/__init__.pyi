@@ -10,6 +10,9 @@ from .bounds.information import bound as bound
 from .bounds.information import information as information
 from .bounds.notices import LostLink as LostLink
 from .bounds.result import Bound as Bound
+from .bounds.settled import TrackedBound as TrackedBound
+from .bounds.tracking import TrackBound as TrackBound
+from .bounds.tracking import bound_track as bound_track
 from .bounds.unobservable import FreeMotion as FreeMotion
 from .estimators.estimate import estimate as estimate
 from .estimators.fit import Fit as Fit

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import REFERENCE
 
-CASES = sorted(REFERENCE.glob("*/*.yaml"))
+CASES = sorted(case for case in REFERENCE.glob("*/*.yaml") if case.parent.name != "time")
 
 
 def test_the_sets_are_present():

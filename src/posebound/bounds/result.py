@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from posebound.base.arrays import Floats
+from posebound.base.errors import PoseboundError
 from posebound.bounds import contributions as leave_out
 from posebound.bounds import decoupled as paper
 from posebound.bounds.joint import Joint
@@ -15,6 +17,9 @@ from posebound.bounds.unobservable import FreeMotion, free_motions
 from posebound.engine.system import System
 from posebound.geometry.pose import Pose, pose_axes
 from posebound.model.notice import Notice
+
+if TYPE_CHECKING:
+    from posebound.bounds.settled import TrackedBound
 
 
 class Bound:
@@ -48,7 +53,7 @@ class Bound:
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        return (*scenario_notices(self.scenario), *pose_notices(self._joint))
+        return (*scenario_notices(self.scenario), *pose_notices(self._joint), *self._over_time[1])
 
     @cached_property
     def decoupled(self) -> paper.Decoupled:
@@ -70,6 +75,26 @@ class Bound:
     @cached_property
     def lost_links(self) -> tuple[LostLink, ...]:
         return lost_links(self._system)
+
+    @property
+    def tracked(self) -> TrackedBound | None:
+        """What a filter settles to here. It is None without ``motion``, or where a warning says what it lacks."""
+        return self._over_time[0]
+
+    @cached_property
+    def _over_time(self) -> tuple[TrackedBound | None, tuple[Notice, ...]]:
+        if self.scenario.motion is None:
+            return None, ()
+        try:
+            tracked = self._settled()
+        except PoseboundError as error:
+            return None, (Notice("not_tracked", f"There is no settled bound: {error}."),)
+        return tracked, tracked.warnings
+
+    def _settled(self) -> TrackedBound:
+        from posebound.bounds.settled import tracked_bound
+
+        return tracked_bound(self._system)
 
     def __repr__(self) -> str:
         return (

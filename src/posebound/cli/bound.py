@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from posebound.base.errors import PoseboundError
 from posebound.cli import options
+from posebound.cli.table_options import reads_tables
+from posebound.io.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from posebound.io.scenarios.reader import ScenarioFile
+    from posebound.model.requirement import Requirement
 
 
+@reads_tables
 def bound(
     scenario: options.ScenarioPath,
     as_json: options.Json = False,
@@ -16,41 +25,119 @@ def bound(
     require_orientation: options.RequireOrientation = None,
     plot: options.Plot = None,
     everything: Annotated[bool, typer.Option("--all", help="List every link, anchor and tag.")] = False,
+    tracked: Annotated[
+        bool, typer.Option("--tracked", help="Judge the --require limits by a filter's settled bound.")
+    ] = False,
+    trajectory: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Bound a filter and a smoother along these timed poses."),
+    ] = None,
+    output: Annotated[
+        Path | None, options.output_option("With --trajectory: one row an epoch.", "CSV")
+    ] = None,
+    require_share: options.RequireShare = None,
+    *,
+    table: TableOptions,
 ) -> None:
     """How well can this pose be known, and which readings matter?
 
     Exits with 1 if a --require limit is missed.
     """
-    from posebound.bounds.information import bound as compute
-    from posebound.io.results import bound_fields
     from posebound.io.scenarios.reader import read_scenario
 
     limits = options.requirement(require_position, require_orientation)
+    for flag, given in (("--output", output), ("--require-share", require_share)):
+        if given and not trajectory:
+            raise PoseboundError("goes with --trajectory", (flag,))
     source = read_scenario(scenario)
-    options.check_outputs([(plot, options.FIGURE_SUFFIXES)], source.inputs)
+    options.check_outputs(
+        [(plot, options.FIGURE_SUFFIXES), (output, (".csv",))], [*source.inputs, trajectory]
+    )
+    if trajectory:
+        wanted = options.required_share(require_share, limits)
+        met = _over_time(source, trajectory, table, limits, wanted, output, plot, as_json)
+    else:
+        met = _at_pose(source, limits, tracked, plot, as_json, None if everything else 3)
+    if not as_json:
+        options.say_written(output, plot)
+    if not met:
+        raise typer.Exit(options.MISSED)
+
+
+def _at_pose(
+    source: ScenarioFile,
+    limits: Requirement,
+    tracked: bool,
+    plot: Path | None,
+    as_json: bool,
+    most: int | None,
+) -> bool:
+    from posebound.bounds.information import bound as compute
+    from posebound.io.results import bound_fields
+
     with source.located():
         result = compute(source.scenario)
-    met = bool(limits.met(result.position_bound_m, result.orientation_bound_rad))
+        judged = result._settled() if tracked else result
+    met = bool(limits.met(judged.position_bound_m, judged.orientation_bound_rad))
     if plot:
         from posebound.views.figures.bound_figure import save_bound_figure
 
         save_bound_figure(result, plot)
     if as_json:
         options.print_json(bound_fields(result) | {"requirement_met": met if limits else None})
-    else:
-        from posebound.views import words
-        from posebound.views.terminal import bound_tables, printing
+        return met
+    from posebound.views import words
+    from posebound.views.terminal import bound_tables, printing, tracking_tables
 
-        most = None if everything else 3
-        printing.say(f"{scenario}: {words.outline(source.scenario)}")
-        printing.show(bound_tables.headline(result))
-        printing.show(bound_tables.free_motions(result))
-        printing.warn(result.warnings)
-        printing.show(bound_tables.budget(result))
-        printing.show(bound_tables.lost_links(result, most))
-        printing.show(bound_tables.contributions(result, most))
-        printing.show(bound_tables.decoupled(result))
-        options.verdict(limits, met)
-        options.say_written(plot)
-    if not met:
-        raise typer.Exit(options.MISSED)
+    printing.say(f"{source.path}: {words.outline(source.scenario)}")
+    printing.show(bound_tables.headline(result))
+    printing.show(bound_tables.free_motions(result))
+    if result.tracked:
+        printing.show(tracking_tables.settled(result.tracked))
+        printing.show(tracking_tables.never_noticed(result.tracked.unobservable))
+    printing.warn(result.warnings)
+    printing.show(bound_tables.budget(result))
+    printing.show(bound_tables.lost_links(result, most))
+    printing.show(bound_tables.contributions(result, most))
+    printing.show(bound_tables.decoupled(result))
+    options.verdict(limits, met)
+    return met
+
+
+def _over_time(
+    source: ScenarioFile, trajectory: Path, table: TableOptions, limits: Requirement, wanted: float,
+    output: Path | None, plot: Path | None, as_json: bool,
+) -> bool:  # fmt: skip
+    """The limits apply to the filter."""
+    from posebound.bounds.tracking import BOUND_COLUMNS, bound_track
+    from posebound.io.poses.files import read_trajectory
+    from posebound.io.tables.writer import write_table
+    from posebound.views import words
+    from posebound.views.terminal import printing, tracking_tables
+
+    path = read_trajectory(trajectory, source.scenario.dimension, options=table)
+    with source.located(), printing.progress_bar("Bounds") as progress:
+        result = bound_track(source.scenario, path, progress=progress)
+    within = float(limits.met(result.filter_position_bound_m, result.filter_orientation_bound_rad).mean())
+    met, notes = within >= wanted, options.path_notes(path)
+    if output:
+        write_table(output, {"time": result.times} | {key: getattr(result, key) for key in BOUND_COLUMNS})
+    if plot:
+        from posebound.views.figures.track_figure import bound_lines, save_track_figure
+
+        save_track_figure(plot, source.scenario, result.times, result.positions, bound_lines(result))
+    if as_json:
+        verdict = {"within_share": within if limits else None, "requirement_met": met if limits else None}
+        remarks = {"unobservable": result.unobservable, "warnings": result.warnings, "notes": notes}
+        options.print_json({"epochs": len(result)} | result.summary() | verdict | remarks)
+        return met
+    printing.say(f"{source.path}: {words.outline(source.scenario)}")
+    printing.show_notes(f"In {trajectory}", notes)
+    printing.show(tracking_tables.along(result))
+    printing.show(tracking_tables.never_noticed(result.unobservable))
+    printing.warn(result.warnings)
+    if limits:
+        printing.say()
+        printing.say(f"The filter is within {words.limits(limits)} in {words.percent(within)} of the epochs.")
+    options.verdict(limits, met, wanted)
+    return met

@@ -48,4 +48,9 @@ def to_json(value: Any) -> str:
 
 
 def bound_fields(bound: Bound) -> dict[str, Any]:
-    return {key: getattr(bound, key) for key in _BOUND_FIELDS}
+    fields, tracked = {key: getattr(bound, key) for key in _BOUND_FIELDS}, bound.tracked
+    fields["tracked"] = tracked and {
+        key: getattr(tracked, key) for key in ("position_bound_m", "orientation_bound_rad")
+    }
+    fields["tracked_unobservable"] = tracked and tracked.unobservable
+    return fields
