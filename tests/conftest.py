@@ -41,3 +41,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Compile however small the job. Without this, tests get whichever path is quicker, as users do."""
+    monkeypatch.setenv("POSEBOUND_COMPILE", "always")

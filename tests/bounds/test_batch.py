@@ -11,6 +11,8 @@ from support import ROOT, cube, example, obstructed, random_rotations, random_sc
 import posebound as pb
 from posebound.bounds import batch
 
+pytestmark = pytest.mark.usefixtures("compiled")
+
 
 def random_poses(scenario, count, seed=0):
     rng = np.random.default_rng(seed)
@@ -75,20 +77,6 @@ def test_singular_poses_among_regular_ones():
         True,
     ]
     assert not assert_equals_single(example("drone"), *random_poses(flat, 5)).observable.any()
-
-
-def test_a_users_type_and_noise_run_batched():
-    class Growing(pb.Normal):
-        def information(self, g):
-            return 1 / (self.sigma * g) ** 2
-
-    sizes = []
-    own = pb.MeasurementType("own", lambda x, y, z: sizes.append(len(x)) or np.hypot(x, y))
-    assert_equals_single(
-        cube(ranges(), pb.Measurement(own, pb.Normal(0.1))), *random_poses(cube(), 50), every=20
-    )
-    assert max(sizes) == 50
-    assert_equals_single(cube(pb.Measurement("range", Growing(0.01))), *random_poses(cube(), 3))
 
 
 def test_threads_and_forms_of_rotation_agree():

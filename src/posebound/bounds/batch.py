@@ -14,18 +14,25 @@ from posebound.base.errors import within
 from posebound.base.progress import Progress
 from posebound.base.threads import core_count, in_chunks
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
-from posebound.engine.compiled import driver
+from posebound.engine.compiled import results
+from posebound.engine.compiled.choice import compiled_if_worthwhile
 from posebound.engine.compiled.plan import make_plan
+from posebound.engine.links import check_own_code
 from posebound.engine.system import System
 from posebound.geometry import rotations as turns
 from posebound.geometry.pose import Poses, checked_positions, pose_axes, require_count
+from posebound.model.error_sources import error_sources
 from posebound.model.scenario import Scenario, require_scenario
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
+    from posebound.engine.compiled.driver import Runner
+
 # Links times poses in one chunk: enough to hide Python's share, and little enough to stop promptly.
 _KERNEL_CHUNK = 4_000_000
+# NumPy's time for a pose, and for each of its links.
+_POSE_SECONDS, _LINK_SECONDS = 1e-5, 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +81,33 @@ def bound_many(
         batch.covariance if batch.covariance is None or size == 3 else batch.covariance[:, axes][:, :, axes]
     )
     return Bounds(
-        batch.status == driver.OBSERVABLE,
+        batch.status == results.OBSERVABLE,
         table[0],
         table[1],
         table[2 : 2 + size].T,
         table[7 if size == 2 else 5 :].T,
         matrices,
     )
+
+
+def numpy_seconds(scenario: Scenario, count: int) -> float:
+    """About how long NumPy takes for the bounds of so many poses."""
+    effort = 1.0 + len(scenario.obstacles) / 10 + 0.5 * len(error_sources(scenario))
+    return count * (_POSE_SECONDS + len(scenario._rows) * _LINK_SECONDS * effort)
+
+
+def bound_runner(
+    scenario: Scenario, seconds: float, varied: int | None = None, scores: bool = False
+) -> Runner | None:
+    """The compiled kernel, unless it cannot serve or NumPy would finish in ``seconds`` before it is ready."""
+
+    def prepare() -> Runner | None:
+        from posebound.engine.compiled.driver import Runner
+
+        plan = make_plan(scenario, varied)
+        return None if plan is None else Runner(plan, scores)
+
+    return compiled_if_worthwhile(seconds, prepare)
 
 
 def _turn_reader(rotations: Any, count: int, dimension: int) -> Callable[[slice], Floats]:
@@ -112,17 +139,22 @@ class _Batch:
         self, scenario: Scenario, places: Floats, turns_of: Callable[[slice], Floats], covariance: bool
     ) -> None:
         self.scenario, self.places, self.turns_of = scenario, places, turns_of
-        self.plan = make_plan(scenario)
-        self.runner = driver.Runner(self.plan) if self.plan and len(places) else None
+        self.runner = bound_runner(scenario, numpy_seconds(scenario, len(places)))
+        if self.runner is not None:
+            some = np.linspace(0, len(places) - 1, min(len(places), 4)).astype(int)
+            matrices = np.concatenate([_matrices(turns_of(slice(index, index + 1))) for index in some])
+            check_own_code(scenario, Poses(in_space(places[some]), matrices))
         self.careful_size = careful_chunk(scenario)
-        self.table = np.empty((1, driver.BOUND_ROWS, len(places)))
+        self.table = np.empty((1, results.BOUND_ROWS, len(places)))
         self.status = np.empty(len(places), dtype=np.int8)
         self.covariance = np.empty((len(places), 6, 6)) if covariance else None
 
     def chunk_size(self, threads: int) -> int:
-        if self.plan is None:
+        if self.runner is None:
             return self.careful_size
-        work = len(self.plan.steps) + len(self.plan.entries) + (len(self.plan.global_prior) + 6) ** 3 // 30
+        plan = self.runner.plan
+        dense = plan.pivots["column"].max(initial=0) + 6
+        work = len(plan.steps) + len(plan.entries) + dense**3 // 30
         return 64 * int(np.clip(min(_KERNEL_CHUNK / work, len(self.places) / (4 * threads)) // 64, 4, 512))
 
     def fill(self, chunk: slice) -> None:
@@ -135,10 +167,10 @@ class _Batch:
                 "covariance": self.covariance,
             }
             self.runner.run(self.places[chunk], flat, self.table, **outputs)
-            doubtful = np.flatnonzero(self.status[chunk] == driver.DOUBTFUL)
+            doubtful = np.flatnonzero(self.status[chunk] == results.DOUBTFUL)
             if self.covariance is not None:
-                blind = chunk.start + np.flatnonzero(self.status[chunk] == driver.UNOBSERVABLE)
-                free = np.diagonal(self.covariance[blind], axis1=1, axis2=2) > 1e100
+                blind = chunk.start + np.flatnonzero(self.status[chunk] == results.UNOBSERVABLE)
+                free = np.diagonal(self.covariance[blind], axis1=1, axis2=2) > results.UNBOUNDED
                 self.covariance[blind] = masked_covariance(self.covariance[blind], free)
         for start in range(0, len(doubtful), self.careful_size):
             some = doubtful[start : start + self.careful_size]

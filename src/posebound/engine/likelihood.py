@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
-from posebound.engine.compiled import records
 from posebound.engine.problem import Problem, Terms
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
@@ -18,17 +17,9 @@ class Likelihood:
 
     def __init__(self, problem: Problem, noises: Sequence[NoiseModel] = ()) -> None:
         self.problem, self.noises = problem, noises or problem.noises
-        self._compiled = None
-        groups = records.group_table(problem.scenario)
-        if problem.compiled and min(groups["kind"].min(), groups["noise"].min()) > records.OWN:
-            from posebound.engine.compiled.likelihood import CompiledTerms
-
-            self._compiled = CompiledTerms(problem, self.noises)
 
     def terms(self, poses: Poses, nuisances: Floats, values: Floats, expected: bool = False) -> Terms:
         """With ``expected``, the curvature is the Fisher information and every slot is predicted."""
-        if self._compiled:
-            return self._compiled(poses, nuisances, values, expected)
         problem = self.problem
         here, predicted = problem.linearised(poses, nuisances)
         values, centres = problem.unbiased(values, nuisances), problem.unbiased(predicted, nuisances)

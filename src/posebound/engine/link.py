@@ -6,13 +6,14 @@ when it compiles.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from posebound.base.arrays import Real
 from posebound.geometry.components import Matrix, Vector, minus, plus, select, times, turned, turned_back
-from posebound.sensors.types.definition import Formulas
+from posebound.sensors.types.definition import Gradient
 
 # Relative to the size of the coordinates: nearer than this to a singular point is on it.
 RESOLUTION = 256 * float(np.finfo(float).eps)
@@ -42,7 +43,12 @@ def _from_body(vector: Vector, body: Matrix | None) -> Vector:
     return times(turned_back(body, vector), -1.0)
 
 
-def _to_device(vector: Vector, body: Matrix | None, mount: Matrix | None) -> Vector:
+def to_device(vector: Vector, body: Matrix | None, mount: Matrix | None) -> Vector:
+    """A vector from the anchor, as the measuring device sees it.
+
+    ``mount`` is that device's orientation, for a type that is aimed. ``body`` is the body's orientation, if the device
+    is on the body.
+    """
     if mount is None:
         return vector
     return turned_back(mount, _from_body(vector, body))
@@ -56,22 +62,6 @@ def _to_world(vector: Vector, body: Matrix | None, mount: Matrix | None) -> Vect
     return times(turned(body, turned(mount, vector)), -1.0)
 
 
-def formula_arguments(
-    sight: Vector, baseline: Vector | None, body: Matrix | None, mount: Matrix | None, constants: Any
-) -> Any:
-    """What a type's formulas take.
-
-    ``baseline`` runs from the anchor to the reference anchor. ``mount`` is the measuring device's orientation, for a
-    type that is aimed. ``body`` is the body's orientation, if that device is on the body.
-    """
-    seen = _to_device(sight, body, mount)
-    if baseline is not None:
-        return seen + _to_device(baseline, body, mount)
-    if constants is not None:
-        return (*seen, constants)
-    return seen
-
-
 def _kept(gradient: Any, gain: Real, smooth: Real) -> Vector:
     return (
         select(smooth, gain * gradient[0], 0.0),
@@ -81,25 +71,27 @@ def _kept(gradient: Any, gain: Real, smooth: Real) -> Vector:
 
 
 def evaluate_link(
-    formulas: Formulas,
+    value_of: Callable[..., Real],
+    gradient_of: Callable[..., Gradient],
+    reference_gradient_of: Callable[..., Gradient] | None,
     sight: Vector,
-    baseline: Vector | None,
     body: Matrix | None,
     mount: Matrix | None,
-    constants: Any,
+    further: tuple[Any, ...],
     gain: Real,
     floor: Real,
 ) -> tuple[Real, Vector, Vector, Real]:
     """The value, its gradients for the tag and the reference anchor along the world axes, and whether they exist.
 
-    They are zeros within the clearance ``floor`` of a point without a gradient.
+    ``further`` are the formulas' arguments after ``x, y, z``. Within the clearance ``floor`` of a point without a
+    gradient, the gradients are zeros.
     """
-    arguments = formula_arguments(sight, baseline, body, mount, constants)
-    value, gradient = gain * formulas.value(*arguments), formulas.gradient(*arguments)
-    if baseline is None:
+    arguments = to_device(sight, body, mount) + further
+    value, gradient = gain * value_of(*arguments), gradient_of(*arguments)
+    if reference_gradient_of is None:
         smooth = gradient[3] > floor
         return value, _to_world(_kept(gradient, gain, smooth), body, mount), (0.0, 0.0, 0.0), smooth
-    second = formulas.reference_gradient(*arguments)  # type: ignore[misc]
+    second = reference_gradient_of(*arguments)
     both = (gradient[3] > floor) & np.isfinite(second[0] + second[1] + second[2])
     return (
         value,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from posebound.base.arrays import Bools, Floats, swapped
 from posebound.base.errors import PoseboundError
 from posebound.engine.crossings import link_crossings, site_of, through_walls
-from posebound.engine.link import evaluate_link, formula_arguments, least_clearance, link_ends
+from posebound.engine.link import evaluate_link, least_clearance, link_ends, to_device
 from posebound.geometry.components import cross, matrix_of, minus, stacked, vector_of
 from posebound.geometry.pose import Poses
 from posebound.model.measurement import Measurement
@@ -107,15 +107,15 @@ def linearise_group(
     baseline = minus(vector_of(places[:, reference]), place) if kind.needs_reference else None
     mount = scenario.tags.rotations[tag] if on_body else scenario.anchors.rotations[anchor]
     is_turned = kind._traits.aimed and (on_body or (mount != np.eye(3)).any())
-    frame = (
-        baseline,
-        body if on_body else None,
-        matrix_of(mount) if is_turned else None,
-        None if group._constants is None else tuple(group._constants[rows.part[span]].T),
-    )
+    frame = body if on_body else None, matrix_of(mount) if is_turned else None
+    further: tuple[Any, ...] = () if baseline is None else to_device(baseline, *frame)
+    if group._constants is not None:
+        further = (tuple(group._constants[rows.part[span]].T),)
     with np.errstate(all="ignore"):
         floor = resolution(scenario, poses)[:, None]
-        value, by_tag, by_reference, smooth = evaluate_link(kind._formulas, sight, *frame, group._gain, floor)
+        value, by_tag, by_reference, smooth = evaluate_link(
+            *kind._formulas, sight, *frame, further, group._gain, floor
+        )
         intensity = intensities(group._white_noise, value)
     gradient, sights = stacked(by_tag), stacked(sight)
     second = stacked(by_reference) if kind.needs_reference else np.zeros(gradient.shape)
@@ -132,7 +132,7 @@ def linearise_group(
             )
         if kind._traits.in_view is not None:
             with np.errstate(all="ignore"):
-                unseen = ~kind._traits.in_view(*formula_arguments(sight, *frame))
+                unseen = ~kind._traits.in_view(*to_device(sight, *frame), *further)
             loss[unseen] = Loss.TAG_FIELD_OF_VIEW if on_body else Loss.ANCHOR_FIELD_OF_VIEW
         hidden = losses(scenario, poses, tag, anchor, sights, group.max_range)
         loss = np.where(hidden > 0, hidden, loss)
@@ -146,6 +146,12 @@ def linearise_group(
             extra += other.variance, -other.mean
     magnitude = _magnitudes(group, gradient)
     return Linearisation(value, gradient, stacked(arm), second, sights, magnitude, intensity, loss, *extra)
+
+
+def check_own_code(scenario: Scenario, poses: Poses) -> None:
+    """NumPy checks a user's gradient as it goes. Before a kernel runs it, it sees a few poses."""
+    if not all(isinstance(group.type, BuiltInType) for group in scenario.measurements):
+        linearise(scenario, poses, visibility=False)
 
 
 def intensities(noise: NoiseModel, values: Floats) -> Floats:

@@ -65,26 +65,33 @@ def arrange(rows: Rows, sources: Sequence[ErrorSource]) -> Nuisances:
     correlated = np.zeros(len(rows), dtype=bool)
     for block_rows, _ in blocks.values():
         correlated[block_rows] = True
-    options = [(key, *_homes(key, correlated, row, column, len(used))) for key in (rows.anchor, rows.tag)]
-    cluster, home, local = max(options, key=lambda option: int(option[2].sum()))
+    cluster, home, local, slot = partition((rows.anchor, rows.tag), row, column, correlated[row], len(used))
     if (len(rows) + len(used)) * int((~local).sum()) > MAX_DENSE_ENTRIES:
         raise PoseboundError(
             f"{len(rows):,} links with {int((~local).sum()):,} nuisance parameters that cut across both anchors "
             f"and tags exceed the limit of {MAX_DENSE_ENTRIES:,} entries; use fewer links or fewer kinds of bias"
         )
-    slot = _ranks(np.where(local, home, -1))
     sigma = np.concatenate(sigmas)[used]
     return Nuisances(
         row, column, factor, sigma, local, slot, home, cluster, link_variance, tuple(blocks.values())
     )
 
 
-def _homes(cluster: Ints, correlated: Bools, row: Ints, column: Ints, count: int) -> tuple[Ints, Bools]:
-    """A cluster that each parameter touches, and whether it touches no other."""
-    home = np.zeros(count, dtype=np.intp)
-    home[column] = cluster[row]
-    strays = (cluster[row] != home[column]) | correlated[row]
-    return home, np.bincount(column, strays, minlength=count) == 0
+def partition(
+    clusterings: Sequence[Ints], row: Ints, column: Ints, shared: Bools, count: int
+) -> tuple[Ints, Ints, Bools, Ints]:
+    """The clustering of rows that leaves most parameters local, and of those the one with the smallest clusters.
+
+    Entry i puts parameter ``column[i]`` into row ``row[i]``, and makes it global if it is ``shared``. Also returns
+    for each parameter a cluster that it touches, whether it touches no other, and its slot.
+    """
+    options = []
+    for cluster in clusterings:
+        home = np.full(count, cluster[0])
+        home[column] = cluster[row]
+        local = np.bincount(column, (cluster[row] != home[column]) | shared, minlength=count) == 0
+        options.append((cluster, home, local, _ranks(np.where(local, home, -1))))
+    return min(options, key=lambda option: ((~option[2]).sum(), option[3][option[2]].max(initial=0)))
 
 
 def _ranks(keys: Ints) -> Ints:

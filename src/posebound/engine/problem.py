@@ -20,9 +20,6 @@ from posebound.model.scenario import Scenario
 from posebound.sensors.noise.definition import NoiseModel
 
 MAX_NUISANCES = 3_000
-SLOT = np.dtype(
-    [(name, "i8") for name in ("group", "anchor", "tag", "reference", "first_entry", "last_entry")]
-)
 ENTRY = np.dtype([("parameter", "i8"), ("factor", "i8")])
 
 
@@ -66,22 +63,22 @@ class Problem:
     def _arrange_nuisances(self) -> None:
         rows, entries, self.blocks, count = self.scenario._rows, [np.zeros((3, 0), dtype=np.intp)], [], 0
         for source in error_sources(self.scenario):
-            repeats = rows.repeats[source.row]
-            for repeat in range(int(repeats.max(initial=0))):
-                if source.in_noise or not repeat:
-                    self.blocks.append(Block(source, slice(count, count + len(source.sigma))))
-                    count += len(source.sigma)
-                entry = [
-                    self.first_slot[source.row] + repeat,
-                    self.blocks[-1].span.start + source.parameter,
-                    source.factor,
-                ]
-                entries.append(np.stack(entry)[:, repeats > repeat])
-        if count > MAX_NUISANCES:
-            raise PoseboundError(
-                f"{count:,} biases, survey errors and correlated links exceed the limit of {MAX_NUISANCES:,} for "
-                "estimation and simulation; use fewer anchors or fewer kinds of bias"
+            repeats, size = rows.repeats[source.row].astype(np.intp), len(source.sigma)
+            draws = int(repeats.max()) if source.in_noise else 1
+            if count + draws * size > MAX_NUISANCES:
+                raise PoseboundError(
+                    f"biases, survey errors, TDoA offsets and correlated links make more than {MAX_NUISANCES:,} "
+                    "unknowns, the limit for estimation and simulation; use fewer anchors, repeats or kinds of bias"
+                )
+            entry = np.repeat(np.arange(len(repeats)), repeats)
+            repeat = np.arange(len(entry)) - (np.cumsum(repeats) - repeats)[entry]
+            parameter = count + source.parameter[entry] + (repeat * size if source.in_noise else 0)
+            entries.append(
+                np.stack([self.first_slot[source.row[entry]] + repeat, parameter, source.factor[entry]])
             )
+            for _ in range(draws):
+                self.blocks.append(Block(source, slice(count, count + size)))
+                count += size
         slot, parameter, factor = np.concatenate(entries, axis=1)
         order = np.argsort(slot, kind="stable")
         self.nuisance_count, self.entry_slot = count, slot[order]
@@ -103,17 +100,28 @@ class Problem:
         return np.where(partner >= 0, self.first_slot[partner] + repeat, -1)
 
     @cached_property
-    def precision(self) -> Floats:
-        """The nuisances' prior information."""
-        matrix = np.zeros((self.nuisance_count, self.nuisance_count))
+    def priors(self) -> tuple[Floats, list[tuple[Ints, Floats]]]:
+        """Each nuisance's prior information, and for each set of correlated ones their numbers and their matrix."""
+        own, correlated = np.zeros(self.nuisance_count), []
         for source, span in self.blocks:
             if source.covariance is None:
-                matrix[span, span] = np.diag(source.sigma**-2.0)
-            else:
-                # The covariance of biases may be singular.
-                floor = 1e-9 * source.sigma.max() ** 2 * np.eye(len(source.sigma))
-                matrix[span, span] = np.linalg.inv(source.covariance + (0 if source.in_noise else floor))
-        return matrix
+                own[span] = source.sigma**-2.0
+                continue
+            # The covariance of biases may be singular.
+            floor = 0.0 if source.in_noise else 1e-9 * source.sigma.max() ** 2
+            matrix = np.linalg.inv(source.covariance + floor * np.eye(len(source.sigma)))
+            own[span] = np.diag(matrix)
+            correlated.append((np.arange(span.start, span.stop), matrix))
+        return own, correlated
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The same as one matrix."""
+        own, correlated = self.priors
+        whole = np.diag(own)
+        for numbers, matrix in correlated:
+            whole[np.ix_(numbers, numbers)] = matrix
+        return whole
 
     @cached_property
     def incidence(self) -> Floats:

@@ -52,6 +52,17 @@ def numeric_misfit(
     )
 
 
+def bias_slope(misfit: Callable[..., Misfit], r: Real, g: Real, p: Floats, curvature: Real) -> Real:
+    """The slope of the cost in a bias, which moves the reading and leaves the width of its noise alone."""
+    step = 1e-4 / np.sqrt(select(curvature > 0, curvature, 1.0))
+    return (misfit(r - step, g, p)[0] - misfit(r + step, g, p)[0]) / (2 * step)
+
+
+def widened_slope(slope: Real, by_bias: Real, share: Real) -> Real:
+    """The slope in ``g`` where only a ``share`` of the error counts. The rest of the reading then moves with ``g``."""
+    return slope - (1.0 - share) * by_bias
+
+
 class NoiseModel(ABC):
     """How a reading scatters about its noise-free value ``g``. Subclass it for a model of your own."""
 

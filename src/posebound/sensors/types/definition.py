@@ -19,7 +19,7 @@ from posebound.sensors.types import own
 ReadingQuantity = Literal["length", "area", "angle", "power", "pixel", "number"]
 # Three derivatives and their clearance: the distance to the nearest point where there is no gradient.
 Gradient = tuple[Real, Real, Real, Real]
-MAX_CONSTANTS = 16
+MAX_PARTS, MAX_CONSTANTS = 4, 16
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.base.threads import core_count, in_chunks
+from posebound.bounds.batch import bound_runner
 from posebound.bounds.joint import Joint, careful_chunk
-from posebound.engine.compiled import driver
+from posebound.engine.compiled import driver, results
 from posebound.engine.compiled.plan import make_plan
 from posebound.engine.system import System
 from posebound.geometry.pose import Poses
@@ -48,7 +49,7 @@ class Scorer:
     def __init__(self, scenario: Scenario, objective: Objective, losses: bool, threads: int | None) -> None:
         self.scenario, self.objective, self.threads = scenario, objective, threads
         self.losses: list[int | None] = list(range(len(scenario.anchors))) if losses else [None]
-        self.compiled = make_plan(scenario) is not None
+        self.compiled = bound_runner(scenario, np.inf, scores=True) is not None
         self._runners: dict[int, driver.Runner] = {}
         self._prior = np.zeros(6)
 
@@ -89,7 +90,7 @@ class Scorer:
             assert plan is not None
             plan.settings["prior"] += self._prior
             self._runners[varied] = driver.Runner(plan, scores=True)
-        out, turns = np.empty((len(variants), driver.SCORE_ROWS, len(poses))), poses.matrices.reshape(-1, 9)
+        out, turns = np.empty((len(variants), results.SCORE_ROWS, len(poses))), poses.matrices.reshape(-1, 9)
 
         def fill(chunk: slice) -> None:
             self._runners[varied].run(
@@ -134,13 +135,16 @@ class Scorer:
         if lost is not None:
             devices["on"][lost] = False
         scores, doubtful = np.empty((4, len(poses))), np.arange(len(poses))
-        if plan := make_plan(scenario):
-            bounds, status = np.empty((1, driver.BOUND_ROWS, len(poses))), np.empty(len(poses), dtype=np.int8)
+        if self.compiled and (plan := make_plan(scenario)):
+            bounds, status = (
+                np.empty((1, results.BOUND_ROWS, len(poses))),
+                np.empty(len(poses), dtype=np.int8),
+            )
             turns = poses.matrices.reshape(-1, 9)
             driver.Runner(plan).run(poses.positions, turns, bounds, status=status, devices=devices)
             driver.Runner(plan, scores=True).run(poses.positions, turns, scores[None], devices=devices)
-            scores[:2], scores[2, status != driver.OBSERVABLE] = bounds[0, :2] ** 2, np.inf
-            doubtful = np.flatnonzero(status == driver.DOUBTFUL)
+            scores[:2], scores[2, status != results.OBSERVABLE] = bounds[0, :2] ** 2, np.inf
+            doubtful = np.flatnonzero(status == results.DOUBTFUL)
         size = careful_chunk(scenario)
         for start in range(0, len(doubtful), size):
             which = doubtful[start : start + size]
