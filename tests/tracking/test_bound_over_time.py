@@ -165,6 +165,15 @@ def test_a_batch_gives_each_pose_its_own_settled_bound():
     assert np.isinf(found[0]).tolist() == [False, False, True, True]
 
 
+def test_walls_weaken_links_as_they_do_at_one_instant():
+    wall = pb.Wall([[0, -5], [0, 5]], material="brick")
+    scenario = case("trolley_cruise").replace(walls=[wall], materials={"brick": pb.Material(sigma=0.3)})
+    run, instant = pb.bound_track(scenario, resting(scenario, 20)), pb.bound(scenario)
+    assert run.filter_position_bound_m[0] == pytest.approx(instant.position_bound_m)
+    assert run.filter_position_bound_m[-1] == pytest.approx(instant.tracked.position_bound_m)
+    assert instant.tracked.position_bound_m > 1.1 * pb.bound(case("trolley_cruise")).tracked.position_bound_m
+
+
 def test_stretches_do_not_change_the_result(monkeypatch):
     scenario = case("trolley_slow_errors")
     whole = pb.bound_track(scenario, path_for(scenario, 5))

@@ -15,6 +15,7 @@ from posebound.bounds.unobservable import coordinates
 from posebound.engine.system import System
 from posebound.model.freedom import gimbal_locked
 from posebound.model.measurement import Link
+from posebound.model.motion import IMU_DEFAULTS
 from posebound.model.notice import Notice
 from posebound.model.propagation import Loss
 from posebound.model.scenario import Scenario
@@ -65,6 +66,16 @@ def scenario_notices(scenario: Scenario) -> Iterator[Notice]:
                     f"With a wholly unknown bias on each link, {label} says nothing about the pose. "
                     "Give the bias a 'sigma'.",
                 )
+
+
+def motion_notices(scenario: Scenario) -> Iterator[Notice]:
+    if scenario.motion is None or scenario.motion.model != "imu":
+        return
+    assumed = [
+        f"{key} {value:g}" for key, value in IMU_DEFAULTS.items() if getattr(scenario.motion, key) is None
+    ]
+    if assumed:
+        yield Notice("imu_defaults", f"Assumed, as for a consumer MEMS IMU: {listed(assumed)}.")
 
 
 def pose_notices(joint: Joint) -> Iterator[Notice]:

@@ -16,7 +16,8 @@ from posebound.base.arrays import Bools, Floats, swapped
 from posebound.base.progress import Progress
 from posebound.base.threads import in_chunks
 from posebound.bounds.joint import careful_chunk, masked_covariance
-from posebound.bounds.unbounded import block_bounds, motion_notices, named_motions
+from posebound.bounds.notices import motion_notices
+from posebound.bounds.unbounded import block_bounds, named_motions
 from posebound.bounds.unobservable import FreeMotion
 from posebound.engine.chain import motion
 from posebound.engine.chain.readings import component_gradients, component_weights

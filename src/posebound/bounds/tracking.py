@@ -11,10 +11,9 @@ from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import PoseboundError, shown
 from posebound.base.progress import Progress, silent
 from posebound.bounds.joint import masked_covariance
-from posebound.bounds.notices import scenario_notices
+from posebound.bounds.notices import motion_notices, scenario_notices
 from posebound.bounds.unbounded import (
     block_bounds,
-    motion_notices,
     named_motions,
     unbounded_components,
     unbounded_directions,
@@ -24,6 +23,7 @@ from posebound.engine.chain.paths import body_poses, true_drives, true_states, w
 from posebound.engine.chain.readings import linearise_each, with_components
 from posebound.engine.chain.states import States
 from posebound.engine.chain.sweeps import Path, Readings, sweep
+from posebound.engine.crossings import through_walls
 from posebound.engine.system import System
 from posebound.geometry.curve import Curve
 from posebound.geometry.pose import pose_axes
@@ -134,7 +134,11 @@ def bound_along(
         heard[some] = np.bincount(epoch[is_heard], minlength=some.stop - some.start)
         counts, zeros = np.bincount(node, minlength=len(poses)), np.zeros(len(links))
         plain = Readings(
-            counts, np.ascontiguousarray(links), found.gradients, found.intensities * repeats, zeros
+            counts,
+            np.ascontiguousarray(links),
+            found.gradients,
+            through_walls(found.intensities * repeats, found.extra_variances),
+            zeros,
         )
         return with_components(states, plain, poses, np.repeat(path.shown[nodes, None], 6, axis=1))
 

@@ -1,22 +1,16 @@
-"""What the bounds over time share: telling which motions stay unknown, naming them, and saying what was assumed."""
+"""What the bounds over time share: telling which motions stay unknown, and naming them."""
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.base.errors import listed
 from posebound.bounds.joint import Joint
 from posebound.bounds.unobservable import FreeMotion, free_motions
 from posebound.engine.chain.states import States
 from posebound.engine.inversion import Inverse
 from posebound.engine.system import System
 from posebound.model.freedom import Freedom
-from posebound.model.motion import IMU_DEFAULTS
-from posebound.model.notice import Notice
-from posebound.model.scenario import Scenario
 
 # A deviation beyond this many sizes of the site, or this many radians, comes from the diffuse start alone.
 _UNBOUNDED = np.repeat([1e4, 1e2], 3)
@@ -50,13 +44,3 @@ def named_motions(system: System, directions: Floats) -> tuple[FreeMotion, ...]:
     """In words, the motions that some independent columns (6, n) span, at the system's one pose."""
     inverse = Inverse(np.zeros((1, 6, 0)), directions[None], system.tolerance)
     return free_motions(Joint(system, Freedom.of(system.scenario), inverse, np.eye(6)[None]))
-
-
-def motion_notices(scenario: Scenario) -> Iterator[Notice]:
-    if scenario.motion is None or scenario.motion.model != "imu":
-        return
-    assumed = [
-        f"{key} {value:g}" for key, value in IMU_DEFAULTS.items() if getattr(scenario.motion, key) is None
-    ]
-    if assumed:
-        yield Notice("imu_defaults", f"Assumed, as for a consumer MEMS IMU: {listed(assumed)}.")

@@ -25,9 +25,7 @@ def bound(
     require_orientation: options.RequireOrientation = None,
     plot: options.Plot = None,
     everything: Annotated[bool, typer.Option("--all", help="List every link, anchor and tag.")] = False,
-    tracked: Annotated[
-        bool, typer.Option("--tracked", help="Judge the --require limits by a filter's settled bound.")
-    ] = False,
+    tracked: options.Tracked = False,
     trajectory: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Bound a filter and a smoother along these timed poses."),

@@ -38,6 +38,10 @@ RequireShare = Annotated[
         metavar="SHARE", help="The share of places that must meet the limits, such as 95%. By default all."
     ),
 ]
+Tracked = Annotated[
+    bool,
+    typer.Option("--tracked", help="Use the bound that a filter settles to, from the motion and the rates."),
+]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="The cores to use. By default all.")]
 TrajectoryPath = Annotated[
     Path | None,

@@ -29,13 +29,15 @@ class Links(NamedTuple):
     values: Floats
     gradients: Floats  # for the pose, then the factors of the nuisances
     intensities: Floats  # 0 for a link that is lost
+    extra_variances: Floats  # from walls, whose mean is in the values
 
 
 def linearise_each(scenario: Scenario, poses: Poses, nodes: Ints, links: Ints, visibility: bool) -> Links:
     """Row ``links[i]`` of the scenario at ``poses[nodes[i]]``."""
-    result = Links(np.empty(len(links)), np.empty((len(links), 6 + FACTORS)), np.empty(len(links)))
+    result = Links(np.empty(len(links)), np.empty((len(links), 6 + FACTORS)), *np.empty((2, len(links))))
     for chosen, here in _pieces(scenario, poses, nodes, links, visibility):
-        result.values[chosen] = here.value
+        result.values[chosen] = here.value + here.extra_mean
+        result.extra_variances[chosen] = here.extra_variance
         result.gradients[chosen, :6], result.gradients[chosen, 6:] = here.jacobian, here.factors
         result.intensities[chosen] = here.intensity * here.present
     return result
