@@ -11,13 +11,16 @@ from posebound.cli import options, recordings
 from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
+# How the remark at the top of a calibrated scenario begins.
+CALIBRATED = "Calibrated by posebound"
+
 
 @reads_tables
 def calibrate(
     scenario: options.ScenarioPath,
     log: recordings.LogPath,
-    truth: recordings.TruthSource,
     output: Annotated[Path, options.output_option("The calibrated scenario.", "SCENARIO")],
+    truth: recordings.OptionalTruth = None,
     plot: options.Plot = None,
     keep_tags: Annotated[
         bool, typer.Option("--keep-tags", help="Never correct the tags' positions.")
@@ -37,7 +40,7 @@ def calibrate(
     table: TableOptions,
     truth_table: TableOptions,
 ) -> None:
-    """What are my sensors' errors? Fits them from a log and the truth."""
+    """What are my sensors' errors? Fits them from a log, with a truth or without."""
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.calibration.calibrate import calibrate as run
@@ -47,11 +50,11 @@ def calibrate(
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(
         [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)],
-        [*source.inputs, log, recordings.truth_file(truth)],
+        [*source.inputs, log, recordings.truth_file(truth) if truth else None],
     )
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Fitting") as progress:
-        poses = recordings.read_truth(truth, source.scenario, truth_table)
+        poses = None if truth is None else recordings.read_truth(truth, source.scenario, truth_table)
         result = run(
             source.scenario,
             readings,
@@ -66,7 +69,7 @@ def calibrate(
         output,
         source,
         result.scenario,
-        f"Calibrated by posebound on {words.safe(log.name)}: {', '.join([*result.fitted, 'noise'])}.",
+        f"{CALIBRATED} on {words.safe(log.name)}: {', '.join([*result.fitted, 'noise'])}.",
     )
     if plot:
         from posebound.views.figures.calibration_figure import save_residual_figure
@@ -74,12 +77,15 @@ def calibrate(
         save_residual_figure(result, plot)
     notes, truth_notes = {**readings.notes, **result.notes}, getattr(poses, "notes", {})
     if as_json:
-        fields = {key: getattr(result, key) for key in ("fitted", "gains", "groups", "warnings")}
+        fields = {
+            key: getattr(result, key)
+            for key in ("fitted", "gains", "corrections", "details", "groups", "warnings")
+        }
         options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
         return
     printing.show_notes(f"In {log}", notes)
     printing.show_notes(f"In {truth}", truth_notes)
-    for each in calibration_tables.calibration_tables(result, source.scenario):
+    for each in calibration_tables.calibration_tables(result):
         printing.show(each)
     printing.warn(result.warnings)
     options.say_written(output, plot)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options, recordings
+from posebound.cli.calibrate import CALIBRATED
 from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
@@ -21,6 +22,12 @@ def evaluate(
     fine_only: Annotated[
         bool, typer.Option("--fine-only", help="Leave out poses whose status is not 'fine'.")
     ] = False,
+    align: Annotated[
+        bool,
+        typer.Option(
+            "--align", help="First carry the truth into the poses' frame, by the best rigid motion."
+        ),
+    ] = False,
     time_offset: recordings.TimeOffset = "0",
     part: recordings.Part = None,
     as_json: options.Json = False,
@@ -32,7 +39,7 @@ def evaluate(
     """How far is my estimator from the bound, and why?"""
     from posebound.io.poses.files import read_trajectory
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.studies.evaluation import evaluate as run
+    from posebound.studies.evaluation.evaluate import evaluate as run
     from posebound.views.terminal import evaluation_tables, printing
 
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
@@ -43,7 +50,14 @@ def evaluate(
     with source.located():
         reference = recordings.read_truth(truth, source.scenario, truth_table)
         result = run(
-            source.scenario, estimates, reference, time_offset=lag, fine_only=fine_only, threads=threads
+            source.scenario,
+            estimates,
+            reference,
+            time_offset=lag,
+            fine_only=fine_only,
+            align=align,
+            calibrated=source.text.startswith(f"# {CALIBRATED}"),
+            threads=threads,
         )
     if plot:
         from posebound.views.figures.evaluation_figure import save_evaluation_figure
@@ -51,7 +65,9 @@ def evaluate(
         save_evaluation_figure(result, plot)
     notes, truth_notes = {**estimates.notes, **result.notes}, getattr(reference, "notes", {})
     if as_json:
-        fields = {key: getattr(result, key) for key in ("position", "orientation", "nees", "hints")}
+        fields = {
+            key: getattr(result, key) for key in ("position", "orientation", "nees", "hints", "alignment")
+        }
         options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
         return
     printing.show_notes(f"In {poses}", notes)

@@ -26,17 +26,16 @@ Window = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Gather readings that arrive one at a time into epochs this long."),
 ]
-TruthSource = Annotated[
-    str,
-    typer.Option(
-        "--truth",
-        metavar="TRUTH",
-        help=(
-            "A file of true poses, or one fixed pose: X,Y,YAW_DEG or X,Y,Z,ROLL,PITCH,YAW in degrees, "
-            "or 'pose' for the scenario's."
-        ),
+_TRUTH = typer.Option(
+    "--truth",
+    metavar="TRUTH",
+    help=(
+        "A file of true poses, or one fixed pose: X,Y,YAW_DEG or X,Y,Z,ROLL,PITCH,YAW in degrees, "
+        "or 'pose' for the scenario's."
     ),
-]
+)
+TruthSource = Annotated[str, _TRUTH]
+OptionalTruth = Annotated[str | None, _TRUTH]
 TimeOffset = Annotated[
     str, typer.Option(metavar="TIME", help="Add this to the times, to match the truth's clock.")
 ]

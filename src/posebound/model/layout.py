@@ -174,7 +174,8 @@ def named_points(items: Iterable[tuple[object, Any]], dimension: int | None = No
         if len(positions[-1]) != len(positions[0]):
             message = mixed_dimensions(len(positions[-1]), "the points before", len(positions[0]))
             raise PoseboundError(message, (str(name),))
-    return np.asanyarray(np.ma.masked_invalid(np.array(positions)))
+    masked: Floats = np.ma.masked_invalid(np.array(positions))
+    return masked
 
 
 def _partial_point(known: Mapping[str, float], dimension: int) -> Floats:

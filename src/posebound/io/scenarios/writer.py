@@ -267,7 +267,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         if fields == before.get(name):
             continue
         node = devices.get(name)
-        if not isinstance(node, dict):
+        if not isinstance(node, CommentedMap):
             devices[_name(name)] = _node(fields["position"] if list(fields) == ["position"] else fields)
             continue
         if "position" not in before[name] and "position" in fields:

@@ -1,158 +1,174 @@
-"""The systematic part of the residuals: a linear model whose terms must prove themselves on held-out data."""
+"""The systematic errors of a log: which terms it supports, their values, and what is wrong with the anchors."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints
-from posebound.studies.calibration.residuals import GROSS, Residuals, median, robust_sigma
+from posebound.base.arrays import Bools, Floats
+from posebound.model.notice import Notice
+from posebound.studies.adjustment.fit import Adjustment
+from posebound.studies.adjustment.folds import FOLDS, Folds, is_proven
+from posebound.studies.adjustment.terms import ANCHORS, COMMON, OFFSETS, SCALE, TAGS, TIME
+from posebound.studies.calibration import faults
 
-FOLDS = 5
-OFFSETS, SCALE, TAGS, ANCHORS, TIME = (
-    "link offsets",
-    "scale",
-    "tag positions",
-    "anchor positions",
-    "time offset",
-)
-# Of the logarithm of the held-out error, or of the log-likelihood for a reading.
-_LEAST_GAIN = 0.003
+# Prior deviations: of a scale, and of a common offset over that of the uncorrected errors.
+_SCALE_SIGMA, _COMMON_SIGMA = 0.1, 10.0
+# Without a truth, the poses take up most of what a term explains, so a smaller gain counts.
+_LEAST_GAIN_WITHOUT_TRUTH = 0.0005
 
 
-class Coefficients(NamedTuple):
-    offsets: Floats  # for each link
-    terms: dict[str, Floats]
+@dataclass(frozen=True)
+class Correction:
+    """One fitted number, in base units. ``of`` names its link, or its point and axis; ``group`` is empty for those.
+
+    ``deviation`` is its standard deviation, which allows for errors that last over many epochs.
+    """
+
+    term: str
+    group: str
+    of: str
+    value: float
+    deviation: float
 
 
-def stretches(count: int) -> Ints:
-    return np.arange(count) * FOLDS // count
+class Systematic:
+    """Fits the ``offered`` terms, and keeps those that cross-validation supports.
 
+    An anchor that looks moved is fitted where its readings put it, so that it does not distort the other terms.
+    """
 
-def is_proven(gains: Floats) -> bool:
-    """Whether the gains on the held-out stretches are worth having, and larger than their disagreement."""
-    return bool(gains.mean() > max(_LEAST_GAIN, gains.std(ddof=1) / np.sqrt(FOLDS)))
+    def __init__(self, adjustment: Adjustment, offered: list[str]) -> None:
+        self.adjustment, self.terms, self.offered = adjustment, adjustment.terms, offered
+        self.has_truth = adjustment.bundle.sensed is None
+        self.moved: Bools = self.terms.of()  # the coordinates of the anchors that look moved
+        self.fitted: list[str] = []
+        self.gains: dict[str, float] = {}
+        self.warnings: list[Notice] = []
+        self.size = float(np.ptp(self.terms.scenario.anchors.positions, axis=0).max()) or 1.0
+        self._start()
 
+    def _mask(self, *names: str) -> Bools:
+        """Link offsets scatter about a common one, so they come with it."""
+        return self.terms.of(*names) | (self.terms.of(COMMON) & (OFFSETS in names))
 
-def design(
-    residuals: Residuals, matrices: Floats, velocities: Floats, terms: Collection[str]
-) -> dict[str, Floats]:
-    """For each term, (epochs, readings, coefficients): how its coefficients would add to the readings."""
-    scenario, size = residuals.scenario, residuals.scenario.dimension
-
-    def each(part: str, count: int, columns: Floats) -> Floats:
-        owner = residuals.of_reading(part)[:, None] == np.arange(count)
-        return np.asarray(owner[..., None] * columns[:, :, None]).reshape(*columns.shape[:2], -1)
-
-    scalable = np.array([group.type.quantity != "angle" for group in scenario.measurements])
-    builders: dict[str, Callable[[], Floats]] = {
-        SCALE: lambda: each("group", len(scalable), residuals.values[..., None]) * scalable,
-        TAGS: lambda: each("tag", len(scenario.tags), (residuals.jacobian[..., :3] @ matrices)[..., :size]),
-        ANCHORS: lambda: (
-            each("anchor", len(scenario.anchors), residuals.anchor_gradient[..., :size])
-            + each("reference", len(scenario.anchors), residuals.reference_gradient[..., :size])
-        ),
-        TIME: lambda: residuals.jacobian @ velocities[..., None],
-    }
-    return {term: np.nan_to_num(build()) for term, build in builders.items() if term in terms}
-
-
-class LinearModel:
-    """Weighted least squares, from sums over each stretch of time. Only ``trusted`` readings shape shared terms."""
-
-    def __init__(self, residuals: Residuals, columns: dict[str, Floats], trusted: Bools) -> None:
-        self.misses, self.trusted, self.link = residuals.misses, trusted, residuals.link
-        self.fold, self.group = stretches(len(self.misses)), residuals.of_reading("group")
-        self.matrix = np.concatenate([*columns.values(), np.nan_to_num(self.misses)[..., None]], axis=-1)
-        self.term = np.array(
-            [term for term, part in columns.items() for _ in range(part.shape[-1])], dtype=str
+    def _start(self) -> None:
+        adjustment, terms, bundle = self.adjustment, self.terms, self.adjustment.bundle
+        adjustment.reweigh()
+        spread = np.array([np.sqrt(np.mean(bundle.sigma[span] ** 2)) for span in terms.problem.spans])[
+            terms.group
+        ]
+        self._prior = np.select(
+            [terms.of(COMMON), terms.of(OFFSETS), terms.of(SCALE), terms.of(TIME)],
+            [_COMMON_SIGMA * spread, spread, _SCALE_SIGMA, 1e3],
+            self.size,
         )
-        errors = self.misses - median(self.misses)
-        for _ in range(4):
-            self._weigh(errors)
-            errors = self.errors(self.fit([OFFSETS, *columns]))
-        self._weigh(errors)
+        # An angle's offset may be near half a turn, where its errors would cancel.
+        if self.has_truth and terms.problem.is_angle.any():
+            turned = terms.problem.is_angle & ~np.isnan(bundle.values).all(axis=0)
+            middles = np.angle(np.nansum(np.exp(1j * bundle.leftovers(adjustment.state)), axis=0))
+            coefficients = np.zeros(len(terms))
+            coefficients[terms.index[terms.of(OFFSETS)[terms.index[:, 0]].argmax(), turned]] = middles[turned]
+            adjustment.set_coefficients(coefficients)
+        self._adjust([name for name in self.offered if name != ANCHORS])
 
-    def _weigh(self, errors: Floats) -> None:
-        sigma = np.nan_to_num(robust_sigma(errors), nan=np.inf)
-        for group in np.unique(self.group):
-            own = self.group == group
-            sigma[own] = (
-                np.maximum(sigma[own], 0.5 * np.median(sigma[own][np.isfinite(sigma[own])]) + 1e-30)
-                if np.isfinite(sigma[own]).any()
-                else np.inf
-            )
-        self.sigma, self.kept = sigma, np.abs(errors) < GROSS * sigma
-        weights, owner = self.kept / sigma**2, (self.link == np.arange(self.link.max() + 1)[:, None]) * 1.0
-        self._grams, self._sums, self._totals = [], [], []
-        for fold in range(FOLDS):
-            part, weight = self.matrix[self.fold == fold], weights[self.fold == fold]
-            weighted, width = part * weight[..., None], part.shape[-1]
-            self._grams.append(
-                (weighted * self.trusted[:, None]).reshape(-1, width).T @ part.reshape(-1, width)
-            )
-            self._sums.append(owner @ weighted.sum(axis=0))
-            self._totals.append(owner @ weight.sum(axis=0))
-        self._trusted_links = owner @ self.trusted > 0
-        # Each coefficient is held to zero by a quarter of a reading, of those that are independent in time.
-        standard = np.where(self.kept, errors / sigma, 0.0)
-        memory = np.clip(np.sum(standard[1:] * standard[:-1]) / (np.sum(standard**2) + 1e-300), 0, 0.99)
-        touched = np.einsum("erk,er->k", self.matrix[..., :-1] != 0, self.kept * 1.0)
-        self._ridge = np.diag(sum(self._grams))[:-1] / np.maximum(touched, 1)
-        for term in set(self.term) & {TAGS, ANCHORS}:
-            self._ridge[self.term == term] = self._ridge[self.term == term].max()
-        self._ridge = (
-            np.where(self.term == SCALE, 1e-6, 0.25) * self._ridge * (1 + memory) / (1 - memory) + 1e-300
+    def _adjust(self, names: list[str]) -> None:
+        adjustment, terms = self.adjustment, self.terms
+        active = self._mask(*names) | self.moved
+        adjustment.prior_sigma = np.where(active, self._prior, 0.0)
+        adjustment.set_coefficients(np.where(active, adjustment.state.coefficients, 0.0))
+        adjustment.run()
+        adjustment.lasting = adjustment.measure_lasting()
+        alike = [terms.of(OFFSETS) & (terms.group == group) for group in range(len(terms.problem.spans))]
+        adjustment.learn_spreads(
+            [mask & active for mask in (*alike, terms.of(TAGS), terms.of(ANCHORS) & ~self.moved)]
         )
+        adjustment.descend()
 
-    def fit(self, terms: Collection[str], without: int | None = None) -> Coefficients:
-        gram, sums, totals = (
-            np.sum([part for fold, part in enumerate(parts) if fold != without], axis=0)
-            for parts in (self._grams, self._sums, self._totals)
-        )
-        means = sums / np.where(totals > 0, totals, np.inf)[:, None] * (OFFSETS in terms)
-        gram = gram - (means * self._trusted_links[:, None]).T @ sums
-        used, shared = np.flatnonzero(np.isin(self.term, list(terms))), np.zeros(len(self.term))
-        shared[used] = np.linalg.solve(gram[np.ix_(used, used)] + np.diag(self._ridge[used]), gram[used, -1])
-        return Coefficients(
-            means @ np.r_[-shared, 1],
-            {term: shared[self.term == term] for term in dict.fromkeys(self.term.tolist())},
-        )
-
-    def errors(self, fitted: Coefficients, which: Bools | slice = slice(None)) -> Floats:
-        shared = np.concatenate([*fitted.terms.values(), [0.0]])
-        return np.asarray(self.misses[which] - self.matrix[which] @ shared - fitted.offsets[self.link])
-
-    def held_out(self, terms: Collection[str]) -> Floats:
-        """The errors of each stretch under a fit to the others."""
-        return np.concatenate(
-            [self.errors(self.fit(terms, fold), self.fold == fold) for fold in range(FOLDS)]
-        )
-
-    def _losses(self, terms: Collection[str]) -> Floats:
-        """For each stretch, the logarithm of its held-out RMS error."""
-        squared = np.where(self.kept, self.held_out(terms) / self.sigma, 0.0) ** 2
-        # A faulty link may decide for an offset, but for nothing that all links share.
-        squared = np.minimum(squared, np.where(self.trusted, np.inf, GROSS**2))
-        return np.asarray(0.5 * np.log(np.bincount(self.fold, squared.sum(axis=1)) + 1e-12))
-
-    def choose(self, offered: Sequence[str], given: Sequence[str] = ()) -> tuple[list[str], dict[str, float]]:
-        """The terms, added one at a time, and by what share each lowered the held-out error, or would have."""
-        chosen, left = list(given), list(offered)
-        gains: dict[str, float] = {}
-        losses = self._losses(chosen)
-        while left:
-            trials = {term: self._losses([*chosen, term]) for term in left}
-            drops = {term: losses - trial for term, trial in trials.items()}
-            gains |= {term: float(-np.expm1(-drop.mean())) for term, drop in drops.items()}
-            proven = [term for term, drop in drops.items() if is_proven(drop)]
-            if not proven:
+    def find_moved_anchors(self) -> dict[int, Notice]:
+        terms, anchors = self.terms, self.terms.scenario.anchors
+        for _ in range(len(anchors) // 3):
+            anchor = faults.moved_anchor(self.adjustment, self.adjustment.active, self.size / 4)
+            if anchor is None:
                 break
-            # Offsets come first where they help, or other terms would stand in for them.
-            best = OFFSETS if OFFSETS in proven else max(proven, key=gains.__getitem__)
-            chosen.append(best)
-            left.remove(best)
-            losses = trials[best]
-        return chosen, gains
+            self.moved = self.moved | (terms.of(ANCHORS) & (terms.anchor == anchor))
+            self._adjust([name for name in self.offered if name != ANCHORS])
+        shifts = self.adjustment.state.coefficients[terms.of(ANCHORS)].reshape(anchors.positions.shape)
+        return {
+            anchor: faults.move_notice(anchors.names[anchor], shifts[anchor])
+            for anchor in np.unique(terms.anchor[self.moved]).tolist()
+        }
+
+    def choose(self, time_offset: float) -> None:
+        """Afterwards the adjustment holds the ``fitted`` terms alone."""
+        if ANCHORS in self.offered:
+            self._adjust(self.offered)
+        folds = Folds(self.adjustment)
+        offered = {name: self._mask(name) for name in self.offered if name != TIME}
+        self.fitted, self.gains = folds.choose(offered, self.moved, (COMMON, OFFSETS), self._helps)
+        if TAGS in self.fitted and (notice := self._tag_notice(folds)):
+            del offered[TAGS]
+            self.fitted, gains = folds.choose(offered, self.moved, (COMMON, OFFSETS), self._helps)
+            self.gains |= gains
+            self.warnings.append(notice)
+        chosen = self._mask(*self.fitted) | self.moved
+        if TIME in self.offered and folds.choose({TIME: self._mask(TIME)}, chosen)[0]:
+            # A scenario cannot hold a time offset, and terms fitted beside one would be wrong without it.
+            better = time_offset + float(folds.fit(chosen | self._mask(TIME))[self._mask(TIME)][0])
+            message = (
+                f"The readings fit the truth better with about {better:.3g} s added to their times. This is not "
+                f"applied; if the clocks do differ, give --time-offset {better:.3g} to calibrate and evaluate."
+            )
+            self.warnings.append(Notice("time_offset", message))
+        self._adjust(self.fitted)
+
+    def _helps(self, gains: Floats) -> bool:
+        if self.has_truth:
+            return is_proven(gains)
+        by_chance = 2 / np.isfinite(self.adjustment.bundle.values).sum()
+        return bool(gains.mean() > _LEAST_GAIN_WITHOUT_TRUTH + by_chance)
+
+    def give_up(self) -> None:
+        self.offered = []
+        self._adjust([])
+
+    def _tag_notice(self, folds: Folds) -> Notice | None:
+        chosen, scenario = self._mask(*self.fitted) | self.moved, self.terms.scenario
+        values, deviations = folds.fit(chosen), np.sqrt(np.diag(folds.covariance(chosen)))
+        shape, own = scenario.tags.positions.shape, self.terms.of(TAGS)
+        return faults.distrusted_tags(scenario, values[own].reshape(shape), deviations[own].reshape(shape))
+
+    def held_out_errors(self) -> Floats:
+        """(epochs, slots): the errors of each stretch under a fit to the others."""
+        adjustment, folds, rng = self.adjustment, Folds(self.adjustment), np.random.default_rng(0)
+        states = [adjustment.with_coefficients(folds.fit(adjustment.active, fold)) for fold in range(FOLDS)]
+        return np.concatenate(
+            [
+                adjustment.bundle.leftovers(state, span, rng)
+                for state, span in zip(states, folds.spans, strict=True)
+            ]
+        )
+
+    def corrections(self, written: Bools) -> tuple[Correction, ...]:
+        """Those that go into the scenario. A link's offset includes the common one."""
+        terms, scenario, values = self.terms, self.terms.scenario, self.adjustment.state.coefficients
+        spread, anchors, tags = self.adjustment.covariance(), scenario.anchors.names, scenario.tags.names
+        single = written & ~terms.of(OFFSETS) & ~(terms.of(COMMON) & (OFFSETS in self.fitted))
+        rows = [
+            (terms.coefficients[index], values[index], spread[index, index])
+            for index in np.flatnonzero(single)
+        ]
+        if OFFSETS in self.fitted:
+            links, sums = terms.offset_sums
+            totals = zip(links, sums @ (values * written), np.sum(sums @ spread * sums, axis=1), strict=True)
+            rows = [*sorted(totals), *rows]
+        result = []
+        for (term, group, anchor, tag, part), value, variance in rows:
+            name = "–".join(names[index] for names, index in ((tags, tag), (anchors, anchor)) if index >= 0)
+            parts = "xyz" if group < 0 else scenario.measurements[group].type._traits.parts
+            label = "" if group < 0 else scenario._group_labels[group]
+            name = f"{name} {parts[part] if parts else ''}".strip()
+            if value:
+                result.append(Correction(term, label, name, float(value), float(np.sqrt(variance))))
+        return tuple(result)

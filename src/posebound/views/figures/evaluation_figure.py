@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from posebound.io.text import FilePath
-from posebound.studies.evaluation import Evaluation
+from posebound.studies.evaluation.evaluate import Evaluation
 from posebound.views import words
 from posebound.views.figures import drawing
 
@@ -16,12 +16,12 @@ def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
 
     times, window = result.times - result.times[0], np.ones(max(1, len(result.times) // 50))
     blocks = (
-        ("position", result.position, words.length_unit(result.position.rmse)),
+        ("position", result.position, words.length_unit(result.position.median)),
         ("orientation", result.orientation, (math.pi / 180, "°")),
-    )
-    with drawing.figure_file(path, 10, 6) as figure:
+    )[: 2 if result.orientation.count else 1]
+    with drawing.figure_file(path, 10, 0.6 + 2.7 * len(blocks)) as figure:
         for index, (axes, (name, score, (size, unit))) in enumerate(
-            zip(figure.subplots(2, sharex=True), blocks, strict=True)
+            zip(figure.subplots(len(blocks), sharex=True, squeeze=False)[:, 0], blocks, strict=True)
         ):
             errors, bounds = (
                 np.linalg.norm(result.errors[:, 3 * index : 3 * index + 3], axis=1) / size,
@@ -35,13 +35,20 @@ def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
             axes.plot(
                 times, np.where(np.isfinite(bounds), bounds, np.nan), color="black", lw=1, label="joint bound"
             )
-            axes.set(ylabel=f"{name} ({unit})", xlabel="time (s)" * index, ylim=(0, None))
+            axes.set(
+                ylabel=f"{name} ({unit})", xlabel="time (s)" * (index == len(blocks) - 1), ylim=(0, None)
+            )
             if score.count and score.rmse:
-                top = 1.5 * max(float(np.nanquantile(errors, 0.99)), score.bound / size)
+                top = 1.5 * max(
+                    min(float(np.nanquantile(errors, 0.99)), 20 * score.median / size), score.bound / size
+                )
                 beyond = f"; {words.count(int((errors > top).sum()), 'error')} off the scale" * bool(
                     (errors > top).any()
                 )
                 write = words.angle if index else words.length
-                axes.set(ylim=(0, top), title=f"RMSE {write(score.rmse)}, bound {write(score.bound)}{beyond}")
+                axes.set(
+                    ylim=(0, top),
+                    title=f"Median {write(score.median)}, RMSE {write(score.rmse)}, bound {write(score.bound)}{beyond}",
+                )
             axes.grid()
         drawing.shared_legend(figure)

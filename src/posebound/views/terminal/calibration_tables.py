@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from posebound.base.units import BASE_UNIT, Quantity
 from posebound.model.scenario import Scenario
+from posebound.studies.adjustment.terms import SCALE
 from posebound.studies.calibration.calibrate import Calibration
-from posebound.studies.calibration.systematic import ANCHORS, TAGS
+from posebound.studies.calibration.systematic import Correction
 from posebound.views import words
 from posebound.views.terminal.text_table import Table
 
@@ -20,32 +22,42 @@ def display_unit(quantity: Quantity, typical: float) -> tuple[float, str]:
     return words.length_unit(typical) if quantity == "length" else (1.0, BASE_UNIT[quantity])
 
 
-def _amount(value: float, quantity: Quantity) -> str:
+def amount(value: float, quantity: Quantity) -> str:
     size, name = display_unit(quantity, value)
     return f"{words.digits(value / size)} {name}".replace(" °", "°").strip()
 
 
-def calibration_tables(result: Calibration, original: Scenario) -> list[Table]:
+def _size_and_deviation(scenario: Scenario, term: str, corrections: list[Correction]) -> tuple[str, str]:
+    """One number, or the RMS of several."""
+    values, deviations = np.array([(each.value, each.deviation) for each in corrections]).T
+    value, deviation = (
+        values[0] if len(values) == 1 else np.sqrt(np.mean(values**2)),
+        np.sqrt(np.mean(deviations**2)),
+    )
+    if term == SCALE:
+        return f"{words.digits(100 * value)} %", f"{words.digits(100 * deviation)} %"
+    label = corrections[0].group
+    quantity = scenario.measurements[scenario._group_labels.index(label)].type.quantity if label else "length"
+    return amount(value, quantity) + " RMS" * (len(values) > 1), amount(deviation, quantity)
+
+
+def _term_rows(result: Calibration) -> Iterator[tuple[str, ...]]:
+    for term in dict.fromkeys([*result.gains, *result.fitted]):
+        gain = f"{100 * result.gains[term]:.1f} %" if term in result.gains else "–"
+        own = [each for each in result.corrections if each.term == term]
+        for label in dict.fromkeys(each.group for each in own) or [""]:
+            members = [each for each in own if each.group == label]
+            sizes = _size_and_deviation(result.scenario, term, members) if members else ("", "")
+            name = f"{term}, {label}" if label and len(result.scenario.measurements) > 1 else term
+            yield name, "yes" if term in result.fitted else "no", gain, *sizes, result.details.get(term, "")
+
+
+def calibration_tables(result: Calibration) -> list[Table]:
     scenario = result.scenario
-    details = {}
-    for term, key in ((TAGS, "tags"), (ANCHORS, "anchors")):
-        shifts = np.linalg.norm(getattr(scenario, key).positions - getattr(original, key).positions, axis=1)
-        details[term] = (
-            f"moved by up to {words.length(shifts.max())} ({getattr(scenario, key).names[shifts.argmax()]})"
-        )
-    terms = [
-        (
-            term,
-            "yes" if term in result.fitted else "no",
-            f"{100 * gain:.1f} %",
-            details.get(term, "") * (term in result.fitted),
-        )
-        for term, gain in result.gains.items()
-    ]
     groups, scores = [], []
     for fit in result.groups:
         quantity = scenario.measurements[scenario._group_labels.index(fit.group)].type.quantity
-        sizes = (_amount(fit.sigma, quantity), _amount(fit.rms_offset, quantity))
+        sizes = (amount(fit.sigma, quantity), amount(fit.rms_offset, quantity))
         groups.append(
             (fit.group, fit.noise_model, *sizes, f"{fit.scale:.4f}", words.percent(fit.outlier_share))
         )
@@ -54,7 +66,11 @@ def calibration_tables(result: Calibration, original: Scenario) -> list[Table]:
             for name, score in fit.scores.items()
         ]
     return [
-        Table("Systematic errors", ("", "fitted", "held-out error falls by"), terms),
+        Table(
+            "Systematic errors",
+            ("", "fitted", "held-out error falls by", "size", "deviation"),
+            list(_term_rows(result)),
+        ),
         Table("Noise models, by held-out log-likelihood for a reading", ("", "", ""), scores, labels=2),
         Table("Result", ("", "noise", "RMS error", "RMS offset", "scale", "outliers"), groups, labels=2),
     ]

@@ -1,0 +1,1 @@
+"""Poses beside the truth and the bound."""

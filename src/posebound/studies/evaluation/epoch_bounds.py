@@ -1,0 +1,44 @@
+"""The bound with which each pose is compared."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from posebound.base.arrays import Floats
+from posebound.bounds.batch import bound_many
+from posebound.estimators.fit import STATUSES
+from posebound.geometry.pose import Poses
+from posebound.geometry.trajectory import Trajectory
+from posebound.model.scenario import Scenario
+
+# Stated bounds that differ by less than this from that of all links, in nine epochs of ten, rest on all links.
+_ALIKE = 0.05
+
+
+def epoch_bounds(
+    scenario: Scenario, poses: Trajectory, truth: Poses, threads: int | None
+) -> tuple[Floats, dict[str, int]]:
+    """(n, 2), of position and orientation, and a note where that is not the bound of all visible links.
+
+    ``estimate`` states the bound of the readings that each epoch had. Another estimator's covariance is no bound.
+    """
+    size = scenario.dimension
+    result = bound_many(scenario, truth.positions[:, :size], truth.matrices, threads=threads)
+    bounds = np.c_[result.position_bound_m, result.orientation_bound_rad]
+    if poses.covariances is None or poses.status is None or not np.isin(poses.status, STATUSES).all():
+        return bounds, {}
+    variances = np.einsum("nii->ni", poses.covariances)
+    with np.errstate(all="ignore"):
+        stated = np.sqrt(np.c_[variances[:, :size].sum(axis=1), variances[:, size:].sum(axis=1)])
+        ratios = stated / bounds
+    sound = np.isin(poses.status, ("fine", "ambiguous"))
+    for block, ratio in enumerate(ratios.T):
+        # An unsound pose states the bound of a wrong place, so it takes the usual share of links.
+        usable = np.isfinite(ratio) & (ratio > 0)
+        usable &= sound if (usable & sound).any() else True
+        ratios[~usable, block] = np.median(ratio[usable]) if usable.any() else 1.0
+    if np.quantile(np.abs(np.log(ratios[:, 0])), 0.9) < _ALIKE:
+        return bounds, {}
+    return bounds * ratios, {
+        "poses compared with the bound of their own readings, as their file states it": len(poses)
+    }
