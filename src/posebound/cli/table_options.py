@@ -21,6 +21,7 @@ _OPTIONS = {
     "quaternion_order": ("ORDER", "xyzw or wxyz."),
     "encoding": ("NAME", "A code page, such as cp1250."),
     "topic": ("NAME", "The topic of a ROS bag."),
+    "fields": ("LIST", "What columns or a bag's fields mean, by name, such as anchor=id,range=dist."),
     "body": ("NAME", "The rigid body of a file of poses that holds several."),
     "up_axis": ("AXIS", "The vertical axis of a file of poses, such as y."),
     "sheet": ("NAME", "The sheet of a workbook."),

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from posebound.io.tables.decoding import Text
 
-Reader = TypeVar("Reader")
+Reader = TypeVar("Reader", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Format(Generic[Reader]):
 
 def recognise(text: Text, formats: Iterable[Format[Reader]]) -> Format[Reader] | None:
     """The first format that fits, which a note then names. A user who names the columns wants a plain table."""
-    if text.source.options.columns:
+    if text.source.options.columns or text.source.options.fields:
         return None
     found = next((known for known in formats if known.sniff(text.head)), None)
     if found:

@@ -50,6 +50,7 @@ class Text:
             yield self._sheet
             return
         raw = itertools.chain([self._data], iter(lambda: self._stream.read(BLOCK_BYTES), b""))
+        texts: Iterator[str]
         if noisy:
             texts = codecs.iterdecode(raw, self._stated or "utf-8", "replace")
         else:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from posebound.base.errors import listed, shown, unknown
 from posebound.base.units import find_unit
+from posebound.io.tables.source import Source
 
 # An angle without a unit is in radians up to here: a whole turn, and room for noise.
 MAX_BARE_ANGLE = 7.0
@@ -44,6 +46,20 @@ class Column:
     header: str
     name: str
     unit: str | None
+    renamed: bool = False
+
+
+def field_named(source: Source, name: str, fields: Sequence[str]) -> str:
+    """The column, or the field of a message, that an option names. Of nested names, the last are enough."""
+    ending = re.compile(rf"(?i)(.*[./])?{re.escape(name)}")
+    found = [name] if name in fields else [field for field in fields if ending.fullmatch(field)]
+    flag = source.options._flag("fields")
+    if len(found) > 1:
+        raise source.error(f"{flag}: {shown(name)} fits {listed(map(shown, found))}; give the whole name")
+    if not found:
+        problem = unknown("field", name, fields).message if fields else "the file has no header"
+        raise source.error(f"{flag}: {problem}")
+    return found[0]
 
 
 class Roles:

@@ -11,7 +11,7 @@ from posebound.base.units import find_unit
 from posebound.io.tables.shape import SHEET_ERROR, Shape
 from posebound.io.tables.source import Source
 
-_MISSING = rf"(?i)^(n/?a|n\.a\.|<na>|-?nan(\(ind\))?|null|none|nil|[-–—?]+|)$|{SHEET_ERROR}"
+_MISSING = rf"(?i)^(n/?a|n\.a\.|<na>|-?nan(\(ind\))?|null|none|nil|ranging-error|[-–—?]+|)$|{SHEET_ERROR}"
 _SPACED_THOUSANDS = r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"
 
 

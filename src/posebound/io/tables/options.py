@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -26,7 +26,8 @@ class TableOptions:
     workbook's sheet, by name or by number from 1.
 
     ``body`` is one of the rigid bodies of a motion capture file, and ``topic`` is a topic of a ROS bag.
-    ``up_axis`` is the vertical axis of a trajectory's file, such as ``y`` or ``-y``.
+    ``up_axis`` is the vertical axis of a trajectory's file, such as ``y`` or ``-y``. ``fields`` says by name
+    which column, or which field of a ROS message, holds what, as in ``anchor=id,range=dist``.
 
     ``flag_prefix`` is how messages spell an option: ``--`` gives ``--time-unit``, ``--truth-`` gives
     ``--truth-time-unit``, and an empty prefix gives the key ``'time_unit'``.
@@ -44,12 +45,16 @@ class TableOptions:
     body: str | None = None
     up_axis: str | None = None
     topic: str | None = None
+    fields: Mapping[str, str] | str | None = None
     flag_prefix: str = "--"
 
     def __post_init__(self) -> None:
         if self.columns is not None:
             with self._blaming("columns"):
                 object.__setattr__(self, "columns", _column_names(self.columns))
+        if self.fields is not None:
+            with self._blaming("fields"):
+                object.__setattr__(self, "fields", _field_names(self.fields))
         for name, quantity in _UNIT_OPTIONS.items():
             if getattr(self, name) is not None:
                 with self._blaming(name):
@@ -73,6 +78,18 @@ class TableOptions:
         if self.encoding is not None:
             with self._blaming("encoding"):
                 _check_encoding(self.encoding)
+
+    @property
+    def _fields(self) -> Mapping[str, str]:
+        return self.fields if isinstance(self.fields, Mapping) else {}
+
+    def _unit_size(self, unit: str | None, quantity: Quantity) -> float | None:
+        """The size of a file's own unit, else of the option's; ``None`` where neither names one."""
+        if unit:
+            return unit_size(unit, quantity)
+        kind: Quantity = "length" if quantity == "area" else quantity
+        stated = getattr(self, f"{kind}_unit", None)
+        return unit_size(stated, kind) ** (2 if quantity == "area" else 1) if stated else None
 
     def _flag(self, name: str) -> str:
         """An option as the user would type it."""
@@ -100,6 +117,16 @@ def _column_names(columns: object) -> tuple[str, ...]:
     if not isinstance(names, Sequence) or not any(str(name).strip() for name in names):
         raise PoseboundError(f"expected a list of column names, got {shown(columns)}")
     return tuple(str(name).strip() for name in names)
+
+
+def _field_names(fields: object) -> dict[str, str]:
+    if isinstance(fields, str) and all(part.count("=") == 1 for part in fields.split(",")):
+        fields = dict(part.split("=") for part in fields.split(","))
+    if not isinstance(fields, Mapping) or not all(
+        str(name).strip() for pair in fields.items() for name in pair
+    ):
+        raise PoseboundError(f"expected pairs such as anchor=id,range=dist, got {shown(fields)}")
+    return {str(meaning).strip(): str(name).strip() for meaning, name in fields.items()}
 
 
 def _check_encoding(encoding: str) -> None:

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown
-from posebound.base.units import Quantity, unit_size
+from posebound.base.units import Quantity
 from posebound.io.tables import shape as table_shape
 from posebound.io.tables.decoding import open_text
 from posebound.io.tables.forks import require_own_process
-from posebound.io.tables.headers import Column, Roles, plain, split_unit
+from posebound.io.tables.headers import Column, Roles, field_named, plain, split_unit
 from posebound.io.tables.numbers import NumberReader
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
@@ -80,6 +80,10 @@ class Table:
         self._first_fault: tuple[int, str] | None = None
         if self.shape.header:
             self.name_columns(self.shape.header)
+        headers = [column.header for column in self.columns]
+        self.rename(
+            {field_named(source, name, headers): meant for meant, name in self.options._fields.items()}
+        )
 
     def error(self, message: str) -> PoseboundError:
         """An error about the columns."""
@@ -94,6 +98,13 @@ class Table:
             stated = [unit, *own[index : index + 1], *self.shape.units[index : index + 1]]
             if header.casefold() not in _SKIP or not (index or self.options.columns):
                 self.columns.append(Column(index, header, name, next(filter(None, stated), None)))
+
+    def rename(self, meanings: Mapping[str, str]) -> None:
+        """Say what some headers mean, with a unit or not. Messages still quote the file's own."""
+        for place, column in enumerate(self.columns):
+            if column.header in meanings:
+                name, unit = split_unit(meanings[column.header])
+                self.columns[place] = replace(column, name=name, unit=unit or column.unit, renamed=True)
 
     def use_stated_columns(self, headers: Sequence[str] | None = None) -> None:
         """Apply the ``columns`` option, or ``headers`` made from it, which must cover every column."""
@@ -138,22 +149,19 @@ class Table:
 
     def unit_size(self, unit: str | None, quantity: Quantity) -> float | None:
         """The size of a header's unit, else of the option's; ``None`` where neither names one."""
-        if unit:
-            try:
-                return unit_size(unit, quantity)
-            except PoseboundError as error:
-                raise self.error(error.message) from None
+        try:
+            size = self.options._unit_size(unit, quantity)
+        except PoseboundError as error:
+            raise self.error(error.message) from None
         kind: Quantity = "length" if quantity == "area" else quantity
-        if stated := getattr(self.options, f"{kind}_unit", None):
-            return unit_size(stated, kind) ** (2 if quantity == "area" else 1)
-        if kind in _UNITS_IN_PROSE:
+        if size is None and kind in _UNITS_IN_PROSE:
             pattern = rf"(?:\bin +|\bunits?\W+|[\[(])({_UNITS_IN_PROSE[kind]})\b"
             if match := re.search(pattern, self.shape.preamble, re.IGNORECASE):
                 raise self.source.error(
                     f"this line speaks of {shown(match[1])}, but a column has no unit; {self.unit_remedy(kind)}",
                     self.shape.preamble.count("\n", 0, match.start()) + 1,
                 )
-        return None
+        return size
 
     def refuse_mixed_units(self, columns: Sequence[Column], quantity: Quantity) -> None:
         """Beside ``x_mm``, a bare ``y`` is hardly in metres."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from posebound.base.errors import PoseboundError
 from posebound.io.tables.options import TableOptions
 from posebound.io.text import FilePath
+from posebound.model.notice import Notice
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Source:
     is_workbook: bool = False
     # What the file offered a choice of, such as "body" and "topic".
     choices: set[str] = field(default_factory=set)
+    warnings: list[Notice] = field(default_factory=list)
 
     def error(self, message: str, line: int | None = None) -> PoseboundError:
         return PoseboundError(message, file=self.path, line=line)
@@ -27,3 +29,6 @@ class Source:
     def note(self, reason: str, count: int = 1) -> None:
         if count:
             self.notes[reason] += int(count)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code, message))

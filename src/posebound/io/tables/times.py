@@ -13,6 +13,7 @@ from posebound.base.errors import PoseboundError, shown
 from posebound.io.tables.dates import DateReader, is_date
 from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Batch, Table
+from posebound.io.tables.source import Source
 
 # Unix seconds from 2000 to 2100: narrow enough that only one unit can fit.
 _UNIX_RANGE = (946_684_800, 4_102_444_800)
@@ -81,36 +82,49 @@ class Clock:
             if not self.timed:
                 return times
         size = 1.0 if self._nanoseconds else self.table.unit_size(self._unit, "time")
+        return in_seconds(self.table.source, times, size, self._fractions, self._first)
+
+
+def in_seconds(
+    source: Source, times: Floats, size: float | None, fractions: bool, first: tuple[int, str] | None
+) -> Floats:
+    """Times in a unit of this ``size``, or of one that they show, converted in place.
+
+    ``fractions`` says whether any was written with a decimal mark. ``first`` is the line and text of the first.
+    """
+    if size is None:
+        times /= _ticks(source, times[:_SAMPLE], fractions, first)
+    else:
         # Dividing by a whole number keeps 1500 ms and 1.5 s the same float.
-        times /= self._ticks(times[:_SAMPLE]) if size is None else round(1 / size) if size < 1 else 1 / size
-        return times
+        times /= round(1 / size) if size < 1 else 1 / size
+    return times
 
-    def _ticks(self, times: Floats) -> float:
-        """Ticks a second where no unit is given: seconds, unless the values speak against it."""
-        middle, steps = float(np.median(np.abs(times))), np.diff(np.unique(times))
-        step = float(np.median(steps)) if len(steps) else 0.0
-        whole = not self._fractions and bool((times == np.round(times)).all())
-        for name, ticks in _TICKS.items():
-            if _UNIX_RANGE[0] <= middle / ticks <= _UNIX_RANGE[1]:
-                if whole and step / ticks >= 1000:
-                    raise self._doubt(f"Unix {name} or a finer count since some start")
-                self.table.source.note(f"time column without a unit, read as Unix {name}", ticks > 1)
-                return ticks
-        if middle > _UNIX_RANGE[1] or (whole and (middle >= 1e8 or (step >= 10 and times.max() >= 1000))):
-            raise self._doubt("seconds or a finer unit")
-        if _SPREADSHEET_DAYS[0] <= middle <= _SPREADSHEET_DAYS[1] and 0 < step < 1e-4:
-            raise self._doubt("seconds or a spreadsheet's count of days, which must be saved as dates")
-        if _SPREADSHEET_DAYS[0] <= times.min() and times.max() <= _SPREADSHEET_DAYS[1]:
-            self.table.source.note("time column read as seconds, not as a spreadsheet's count of days")
-        self.table.source.note("time column of whole numbers, read as seconds", whole and step >= 10)
-        return 1.0
 
-    def _doubt(self, readings: str) -> PoseboundError:
-        line, cell = self._first or (None, "")
-        example = self.table.options._example("time_unit", "s")
-        return self.table.source.error(
-            f"the time {cell} may be {readings}; give {example}, ms, us or ns", line
-        )
+def _ticks(source: Source, times: Floats, fractions: bool, first: tuple[int, str] | None) -> float:
+    """Ticks a second where no unit is given: seconds, unless the values speak against it."""
+    middle, steps = float(np.median(np.abs(times))), np.diff(np.unique(times))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    whole = not fractions and bool((times == np.round(times)).all())
+    for name, ticks in _TICKS.items():
+        if _UNIX_RANGE[0] <= middle / ticks <= _UNIX_RANGE[1]:
+            if whole and step / ticks >= 1000:
+                raise _doubt(source, first, f"Unix {name} or a finer count since some start")
+            source.note(f"time column without a unit, read as Unix {name}", ticks > 1)
+            return ticks
+    if middle > _UNIX_RANGE[1] or (whole and (middle >= 1e8 or (step >= 10 and times.max() >= 1000))):
+        raise _doubt(source, first, "seconds or a finer unit")
+    if _SPREADSHEET_DAYS[0] <= middle <= _SPREADSHEET_DAYS[1] and 0 < step < 1e-4:
+        raise _doubt(source, first, "seconds or a spreadsheet's count of days, which must be saved as dates")
+    if _SPREADSHEET_DAYS[0] <= times.min() and times.max() <= _SPREADSHEET_DAYS[1]:
+        source.note("time column read as seconds, not as a spreadsheet's count of days")
+    source.note("time column of whole numbers, read as seconds", whole and step >= 10)
+    return 1.0
+
+
+def _doubt(source: Source, first: tuple[int, str] | None, readings: str) -> PoseboundError:
+    line, cell = first or (None, "")
+    example = source.options._example("time_unit", "s")
+    return source.error(f"the time {cell} may be {readings}; give {example}, ms, us or ns", line)
 
 
 def _time_columns(table: Table, found: Mapping[str, Column]) -> tuple[Column | None, Column | None]:
@@ -128,7 +142,7 @@ def _time_columns(table: Table, found: Mapping[str, Column]) -> tuple[Column | N
     # Of a message's stamp and those of its parts, the message's has the shortest name.
     depth = min((len(re.split("[./]", column.header)) for column in stamps), default=0)
     stamps = [column for column in stamps if len(re.split("[./]", column.header)) == depth]
-    if len(stamps) != 1:
+    if len(stamps) != 1 or (time is not None and time.renamed):
         # A time that has its own fraction of a second must not get it twice.
         whole = time is not None and all(
             re.fullmatch(r"-?\d{1,10}([.,]0*)?", cell) for cell in table.sample(time)
