@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, choice
 from posebound.geometry.pose import COMPONENTS
+from posebound.model.notice import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +32,24 @@ class Events:
     def _take(self, which: Bools | Ints | slice) -> Events:
         return Events(self.times[which], self.columns[which], self.values[which], self.epochs[which])
 
+    def _joined(self, other: Events) -> Events:
+        both = Events(
+            *(
+                np.append(own, more)
+                for own, more in zip(vars(self).values(), vars(other).values(), strict=True)
+            )
+        )
+        return both._take(np.lexsort((both.times, both.epochs)))
+
     def _table(self, times: Floats, width: int) -> Floats:
         """(epochs, width): in each cell, the reading that lies nearest to the epoch's time."""
         cells = self.epochs.astype(np.intp) * width + self.columns
-        order = np.lexsort((np.abs(self.times - times[self.epochs]), cells))
-        nearest = order[np.diff(cells[order], prepend=-1) != 0]
         table = np.full(len(times) * width, np.nan)
-        table[cells[nearest]] = self.values[nearest]
+        table[cells] = self.values
+        if np.count_nonzero(~np.isnan(table)) < len(self):
+            order = np.lexsort((np.abs(self.times - times[self.epochs]), cells))
+            nearest = order[np.diff(cells[order], prepend=-1) != 0]
+            table[cells[nearest]] = self.values[nearest]
         return table.reshape(len(times), width)
 
 
@@ -48,6 +60,7 @@ class Log:
     ``times`` is (epochs,) in seconds, Unix seconds for dates; a file without times has its epochs numbered
     and ``timed`` false. ``notes`` counts what a reader skipped or rejected, by reason. ``components`` maps
     any of x, y, z, roll, pitch and yaw to the value that another sensor gave in each epoch, NaN where missing.
+    ``warnings`` says where the readings may be wrong, as when their unit seems to be another.
     """
 
     times: Floats
@@ -55,6 +68,7 @@ class Log:
     timed: bool = True
     notes: Mapping[str, int] = field(default_factory=dict)
     components: Mapping[str, Floats] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
     # The events, where the table does not hold them all, with the epochs' times that they were gathered for.
     _gathered: tuple[Events, Floats] | None = field(default=None, repr=False, kw_only=True)
 
@@ -95,7 +109,7 @@ class Log:
             gathered = replace(events, epochs=(np.cumsum(kept) - 1)[events.epochs]), times.copy()
         components = {name: values[kept] for name, values in self.components.items()}
         readings = np.asarray(self.readings)[kept]
-        return Log(times, readings, self.timed, self.notes, components, _gathered=gathered)
+        return replace(self, times=times, readings=readings, components=components, _gathered=gathered)
 
     def _own_events(self) -> Events | None:
         """The gathered events, unless a user has since changed the table or the times."""

@@ -1,16 +1,16 @@
-"""Logs of readings: long tables, wide tables, and files without a header."""
+"""Reading and writing logs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from posebound.base.checks import above
-from posebound.base.errors import PoseboundError
+from posebound.base.errors import PoseboundError, shown
 from posebound.io.logs.links import LinkIndex
-from posebound.io.tables.headers import split_unit
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.writer import as_text, write_frames
 from posebound.io.text import FilePath
@@ -24,75 +24,70 @@ _ROWS_A_BATCH = 2**18
 
 
 def read_log(
-    path: FilePath,
+    path: FilePath | Iterable[FilePath],
     scenario: Scenario,
     *,
     window: float | None = None,
     options: TableOptions | None = None,
-    one_at_a_time: bool = False,
+    one_at_a_time: bool | None = None,
 ) -> Log:
-    """The readings of a scenario's links in a CSV or .xlsx file, as one row an epoch.
+    """The readings of a scenario's links in a table, a radio's own output or a ROS bag, as one row an epoch.
 
-    Readings that arrive one at a time are gathered into epochs of at most ``window`` seconds. With
-    ``one_at_a_time`` they need no window, and each time is an epoch, as a tracker takes them. The result's
-    ``notes`` count what was skipped, missing or assumed.
+    Several files are merged by time. Readings that arrive one at a time are gathered into epochs of at most
+    ``window`` seconds. With ``one_at_a_time``, the default for a scenario with ``motion``, they need no window,
+    and each time is an epoch. The result's ``notes`` count what was skipped, missing or assumed.
     """
-    # These load Polars, which a command that reads no table should not wait for.
-    from posebound.io.logs import long as log_long
-    from posebound.io.logs import wide as log_wide
-    from posebound.io.tables.reader import open_table
+    # This loads Polars, which a command that reads no table should not wait for.
+    from posebound.io.logs.reader import read_logs
 
     require_scenario(scenario, unplaced=True)
+    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str | bytes) else [path]
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise PoseboundError(f"expected the path of a log, or a list of them, got {shown(path)}")
     window = None if window is None else above(window, "window")
-    index = LinkIndex(scenario)
-
-    def header_score(cells: list[str]) -> int:
-        roles = log_long.ROLES.count(cells)
-        names = {split_unit(cell)[0] for cell in cells if cell}
-        if any(log_long.ROLES.of(name) == "anchor" for name in names):
-            return roles + sum(bool(index.groups(name)) for name in names)
-        links = sum(bool(index.named_by(name)) for name in names)
-        # In a row of data some cells may be ids too, but not all of them.
-        return roles + links if roles or links == sum(map(bool, cells)) else 0
-
-    with open_table(path, options, header_score) as table:
-        if table.options.columns:
-            table.use_stated_columns(log_wide.expanded(table, index, table.options.columns))
-        elif not table.shape.header:
-            table.name_columns(log_wide.assumed_columns(table, index))
-        if any(log_long.ROLES.of(column.name) == "anchor" for column in table.columns):
-            return log_long.read_long(table, index, table.find(log_long.ROLES), window, one_at_a_time)
-        return log_wide.read_wide(table, index, window, one_at_a_time)
+    singly = scenario.motion is not None if one_at_a_time is None else one_at_a_time
+    return read_logs(paths, scenario, window, options or TableOptions(), singly)
 
 
 def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:
-    """A long CSV file in base units. A missing reading is an empty cell, so that every epoch is kept.
+    """A long CSV file of a log's ``readings`` and ``components``, in base units.
 
-    A log without times has ``epoch`` in place of ``time``.
+    A missing value is an empty cell, so that every epoch is kept. A log without times has ``epoch`` in place of
+    ``time``, and one of pairs of any anchors has a column ``reference``.
     """
     require_scenario(scenario, unplaced=True)
     index = LinkIndex(scenario)
     expected = (len(log.times), len(index.link_of_column))
     if np.shape(log.readings) != expected:
         raise PoseboundError(f"expected readings of shape {expected}, got {np.shape(log.readings)}")
-    header = ["time" if log.timed else "epoch", "tag", "anchor", "type", "value"]
-    write_frames(path, header, _long_frames(index, log))
+    names = _row_names(index, list(log.components))
+    write_frames(path, ["time" if log.timed else "epoch", *names, "value"], _long_frames(names, log))
 
 
-def _long_frames(index: LinkIndex, log: Log) -> Iterator[pl.DataFrame]:
+def _row_names(index: LinkIndex, components: list[str]) -> dict[str, list[str | None]]:
+    """The cells that name each value of an epoch."""
+    parts = {"tag": (index.tags, index.tag), "anchor": (index.anchors, index.anchor)}
+    if index.paired.any():
+        parts["reference"] = index.anchors, index.reference
+    parts["type"] = index.labels, index.series
+    return {
+        role: [None if n < 0 else as_text(known.names[n]) for n in numbers[index.link_of_column]]
+        + [name if role == "type" else None for name in components]
+        for role, (known, numbers) in parts.items()
+    }
+
+
+def _long_frames(names: dict[str, list[str | None]], log: Log) -> Iterator[pl.DataFrame]:
     import polars as pl
 
-    links = index.link_of_column
-    parts = {"tag": (index.tags, index.tag), "anchor": (index.anchors, index.anchor)}
-    parts["type"] = (index.labels, index.group)
-    names = pl.DataFrame(
-        {role: [as_text(known.names[n]) for n in numbers[links]] for role, (known, numbers) in parts.items()}
-    )
-    step = max(1, _ROWS_A_BATCH // len(links))
+    epoch = pl.DataFrame(names, schema=dict.fromkeys(names, pl.String))
+    step = max(1, _ROWS_A_BATCH // len(epoch))
     for start in range(0, len(log), step):
-        times = np.asarray(log.times[start : start + step], dtype=float)
-        yield names[np.tile(np.arange(len(links)), len(times))].select(
-            pl.Series("time", np.repeat(times, len(links))),
+        part = slice(start, start + step)
+        times = np.asarray(log.times[part], dtype=float)
+        values = np.column_stack([log.readings[part], *(each[part] for each in log.components.values())])
+        yield epoch[np.tile(np.arange(len(epoch)), len(times))].select(
+            pl.Series("time", np.repeat(times, len(epoch))),
             pl.all(),
-            pl.Series("value", np.asarray(log.readings[start : start + step], dtype=float).ravel()),
+            pl.Series("value", values.astype(float).ravel()),
         )

@@ -1,173 +1,148 @@
-"""A log with one reading a row."""
+"""A table whose rows say whose readings they hold: one reading a row, or one tag or one reference a row."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from posebound.base.arrays import Floats, Ints
-from posebound.base.errors import listed, shown, unknown
-from posebound.io.logs.epochs import gather
+from posebound.base.errors import shown
+from posebound.io.logs.columns import ROLES, note_unused, timing
+from posebound.io.logs.heard import Heard
 from posebound.io.logs.links import LinkIndex
+from posebound.io.logs.matching import Key, Match, Matcher
 from posebound.io.logs.values import Growing, ValueCleaner
-from posebound.io.tables.headers import TIME_ROLES, Column, Roles
+from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Batch, Table
 from posebound.io.tables.times import Clock
-from posebound.model.log import Log
 
-ROLES = Roles(
-    {
-        **TIME_ROLES,
-        "tag": "tag(id|name|address)?|fromid",
-        "anchor": "(anchor|anker|beacon|landmark)(id|name|address)?|toid",
-        "type": "(measurement|reading)?(type|kind)|group",
-        "value": "value|val|reading|measurement|measured",
-        "unit": "units?",
-    }
-)
 _JOINT = "\x1f"
-_MAX_NAMED = 10
 _MAX_COMBINATIONS = 100_000
 
 
-class _Matcher:
-    """Finds the link of each row for one column of values, and counts the rows that have none."""
+class _ValueColumn:
+    """Finds the channel of each row for one column of values. ``own`` has the names that its header gives."""
 
-    def __init__(self, cleaner: ValueCleaner, found: Mapping[str, Column], column: Column) -> None:
-        self.cleaner, self.table, self.index, self.column = cleaner, cleaner.table, cleaner.index, column
-        self.keys = {role: found[role] for role in ("tag", "anchor", "type", "unit") if role in found}
-        self.strangers: Counter[tuple[str, str]] = Counter()
-        self._known: dict[str, tuple[int, float, tuple[str, str] | None]] = {}
+    def __init__(
+        self,
+        table: Table,
+        column: Column,
+        own: Key,
+        found: Mapping[str, Column],
+        matcher: Matcher,
+        cleaner: ValueCleaner,
+    ) -> None:
+        self.table, self.column, self.own, self.matcher, self.cleaner = table, column, own, matcher, cleaner
+        roles = [role for role, name in own._asdict().items() if name is None]
+        if not matcher.index.takes_references and "reference" in roles:
+            roles.remove("reference")
+        self.keys = {role: found[role] for role in (*roles, "unit") if role in found}
+        self.is_component = own.anchor is None and own.type in matcher.index.components
+        if self.is_component:
+            self.keys = {}
+        self._known: dict[str, tuple[Match, float]] = {}
 
-    def match(self, batch: Batch) -> tuple[Ints, Floats]:
-        """Each row's link, or -1, and the size of its unit."""
-        frame = pl.DataFrame({role: batch.text(column) for role, column in self.keys.items()})
+    def match(self, batch: Batch) -> tuple[Ints, Floats, Floats]:
+        """Each row's channel, the size of its unit, and its sign."""
+        cells = {role: batch.text(column) for role, column in self.keys.items()}
+        frame = pl.DataFrame(cells or {"none": pl.repeat("", len(batch), eager=True)})
         keys = frame.select(pl.concat_str(pl.all().fill_null(""), separator=_JOINT)).to_series()
         distinct = keys.unique(maintain_order=True)
         codes = keys.cast(pl.Enum(distinct)).to_physical().to_numpy()
         firsts, counts = batch.lines[keys.arg_unique().to_numpy()], np.bincount(codes)
-        links, sizes = np.empty(len(distinct), dtype=np.intp), np.empty(len(distinct))
+        channels, sizes, signs = (
+            np.empty(len(distinct), dtype=np.intp),
+            np.empty(len(distinct)),
+            np.empty(len(distinct)),
+        )
         for code, key in enumerate(distinct.to_list()):
             if key not in self._known:
-                if len(self._known) > len(self.index) + _MAX_COMBINATIONS:
+                if len(self._known) > 2 * len(self.matcher.index) + _MAX_COMBINATIONS:
                     raise self.table.lacks("column that holds the scenario's ids", "time,tag,anchor,value")
-                names = dict(zip(self.keys, key.split(_JOINT), strict=False))
-                self._known[key] = self._resolve(names, int(firsts[code]))
-            links[code], sizes[code], stranger = self._known[key]
-            if stranger:
-                self.strangers[stranger] += int(counts[code])
-        return links[codes], sizes[codes]
+                self._known[key] = self._resolve(key, int(firsts[code]))
+            match, sizes[code] = self._known[key]
+            channels[code], signs[code] = match.channel, match.sign
+            self.matcher.count(match, int(counts[code]))
+        return channels[codes], sizes[codes], signs[codes]
 
-    def _resolve(self, names: dict[str, str], line: int) -> tuple[int, float, tuple[str, str] | None]:
-        index = self.index
-        kind = names.get("type") or (None if ROLES.of(self.column.name) else self.column.name)
-        anchor = index.anchors.find(names["anchor"])
-        tag = index.tags.find(names["tag"]) if names.get("tag") else None
-        groups = index.groups(kind) if kind else None
-        if anchor is None:
-            return -1, 1.0, ("anchor", names["anchor"])
-        if tag is None and "tag" in names and (names["tag"] or len(index.tags.names) > 1):
-            return -1, 1.0, ("tag", names["tag"])
-        if kind and not groups:
-            return -1, 1.0, ("type", kind)
-        links = index.links(anchor, tag, groups)
-        if not links:
-            return -1, 1.0, ("link", "-".join(filter(None, [names["anchor"], names.get("tag"), kind])))
-        if len(links) > 1:
-            remedy = (
-                f"give each row a type: {listed(index.labels.names[index.group[link]] for link in links)}"
-            )
-            if len(set(index.tag[links])) > 1:
-                remedy = "add a column 'tag'"
-            choices = listed(shown(index.name(link)) for link in links)
-            raise self.table.source.error(f"this row fits the links {choices}; {remedy}", line)
-        return links[0], self.cleaner.size(links[0], names.get("unit") or self.column.unit), None
+    def _resolve(self, key: str, line: int) -> tuple[Match, float]:
+        names = dict(zip(self.keys, key.split(_JOINT), strict=False))
+        unit = names.pop("unit", None) or self.column.unit
+        match = self.matcher.match(self.own._replace(**names), line)
+        return match, self.cleaner.size(match.channel, unit) if match.channel >= 0 else 1.0
 
 
 def read_long(
-    table: Table, index: LinkIndex, found: Mapping[str, Column], window: float | None, one_at_a_time: bool
-) -> Log:
-    clock, cleaner = Clock(table, found), ValueCleaner(table, index)
-    matchers = [_Matcher(cleaner, found, column) for column in _value_columns(table, index, found)]
-    stores = Growing(float), Growing(np.min_scalar_type(len(index))), Growing(float)
+    table: Table, matcher: Matcher, found: Mapping[str, Column], headed: Mapping[Column, Key]
+) -> Heard:
+    """``headed`` has the columns of values, with the names that their headers give."""
+    index, clock = matcher.index, Clock(table, found)
+    cleaner = ValueCleaner(table.source, index, table.unit_size)
+    readers = [_ValueColumn(table, column, own, found, matcher, cleaner) for column, own in headed.items()]
+    note_unused(
+        table, [*clock.columns, *headed, *(column for each in readers for column in each.keys.values())]
+    )
+    channel_type = np.int32 if index.takes_references else np.min_scalar_type(index.first_pair)
+    stores = Growing(float), Growing(channel_type), Growing(float)
     for batch in table.batches():
         times = clock.read(batch)
         timed = ~np.isnan(times)
         if not timed.all():
             batch, times = batch.only(timed), times[timed]
-        for matcher in matchers if len(batch) else ():
-            links, sizes = matcher.match(batch)
-            values, bad = table.numbers(batch, [matcher.column])
-            keep = links >= 0
-            table.reject_cells(batch, [matcher.column], bad & keep[:, None])
+        parts = []
+        for reader in readers if len(batch) else ():
+            channels, sizes, signs = reader.match(batch)
+            values, bad = table.numbers(batch, [reader.column])
+            keep = channels >= 0
+            table.reject_cells(batch, [reader.column], bad & keep[:, None])
+            if reader.is_component:
+                # Beside each reading stands the same value of another sensor, or none.
+                keep &= ~np.isnan(values[:, 0])
             readings = cleaner.clean(
-                values[keep, 0], bad[keep, 0], links[keep], sizes[keep], batch.lines[keep]
+                values[keep, 0], bad[keep, 0], channels[keep], sizes[keep], batch.lines[keep]
             )
-            for store, part in zip(stores, (times[keep], links[keep], readings), strict=True):
-                store.add(part)
+            parts.append((np.flatnonzero(keep), channels[keep], readings * signs[keep]))
+        if parts:
+            rows, channels, readings = map(np.concatenate, zip(*parts, strict=True))
+            order = np.argsort(rows, kind="stable")
+            for store, part in zip(stores, (times[rows], channels, readings), strict=True):
+                store.add(part[order])
     table.check_faults()
     cleaner.check_angles()
-    # Held in a list alone, so that sorting frees each array as soon as it has its copy.
-    arrays = [store.take() for store in stores]
-    _report_strangers(
-        table, index, sum((matcher.strangers for matcher in matchers), Counter()), len(arrays[0])
-    )
-    arrays[0] = clock.seconds(arrays[0])
-    if (arrays[0][1:] < arrays[0][:-1]).any():
-        order = np.argsort(arrays[0], kind="stable")
-        for place in range(3):
-            arrays[place] = arrays[place][order]
-        del order
-    if not clock.timed and window is not None:
-        raise table.lacks("time column for the window", "time,tag,anchor,value")
+    times = clock.seconds(stores[0].take())
+    heard = Heard(table.source, timing(clock), times, stores[1].take(), stores[2].take())
+    del times
+    matcher.report(len(heard.times), table.shape.start + 1)
     if clock.column is None:
-        _check_whole_rounds(table, index, arrays[1])
-    log = gather(table.source, index, arrays[0], arrays[1], arrays[2], window, one_at_a_time)
-    times = np.arange(len(log), dtype=float) if clock.column is None else log.times
-    return replace(log, times=times, timed=clock.timed, notes=dict(table.source.notes))
+        _check_whole_rounds(table, index, heard.channels)
+    return heard
 
 
-def _value_columns(table: Table, index: LinkIndex, found: Mapping[str, Column]) -> list[Column]:
-    """The column ``value``, or else one for each type, as in ``range`` and ``rssi``."""
-    if "value" in found:
-        return [found["value"]]
-    by_groups: dict[tuple[int, ...], list[Column]] = {}
+def value_columns(table: Table, index: LinkIndex, found: Mapping[str, Column]) -> dict[Column, Key]:
+    """The column ``value``, or else one for each type, as in ``range`` and ``rssi``; and those of other sensors."""
+    by_series: dict[tuple[int, ...], list[Column]] = {}
     for column in table.columns:
-        if ROLES.of(column.name) is None and (groups := index.groups(column.name)):
-            by_groups.setdefault(groups, []).append(column)
-    columns = [table.only(index.labels.names[groups[0]], same) for groups, same in by_groups.items()]
-    if not columns or ("type" in found and len(columns) > 1):
-        raise table.lacks(f"column 'value' or {shown(index.labels.names[0])}", "time,tag,anchor,value")
-    return columns
+        if ROLES.of(column.name) is None and (series := index.series_named(column.name)):
+            by_series.setdefault(series, []).append(column)
+    if "value" in found:
+        headed = {found["value"]: Key()}
+    else:
+        columns = [table.only(index.labels.names[series[0]], same) for series, same in by_series.items()]
+        if not columns or ("type" in found and len(columns) > 1):
+            raise table.lacks(f"column 'value' or {shown(index.labels.names[0])}", "time,tag,anchor,value")
+        headed = {column: Key() if "type" in found else Key(type=column.name) for column in columns}
+    names = {plain(column.name): column for column in table.columns if column not in headed}
+    # Beside an anchor's id, x, y and z are that anchor's position, or the radio's own estimate of the tag's.
+    foreign = "xyz" if "x" in names and "y" in names else ""
+    sensed = [name for name in index.components if name in names and name not in foreign and "time" in found]
+    return headed | {names[name]: Key(type=name) for name in sensed}
 
 
-def _check_whole_rounds(table: Table, index: LinkIndex, links: Ints) -> None:
+def _check_whole_rounds(table: Table, index: LinkIndex, channels: Ints) -> None:
     """Without times, only rounds in one unbroken order show which readings belong together."""
-    size = int(index.repeats[np.unique(links)].sum())
-    if len(links) % size or (np.diff(np.sort(links.reshape(-1, size)), axis=0) != 0).any():
+    size = int(index.channel_repeats()[np.unique(channels)].sum())
+    if len(channels) % size or (np.diff(np.sort(channels.reshape(-1, size)), axis=0) != 0).any():
         raise table.lacks("time column", "time,tag,anchor,value")
     table.source.note("log without times, read as one epoch for each round of its links")
-
-
-def _report_strangers(table: Table, index: LinkIndex, strangers: Counter[tuple[str, str]], kept: int) -> None:
-    if not kept:
-        if not strangers:
-            raise table.error("has no readings; check the export")
-        (role, name), _ = strangers.most_common(1)[0]
-        choices = {"anchor": index.anchors.names, "tag": index.tags.names, "type": index.labels.names}
-        names = choices.get(role) or [index.name(link) for link in range(min(len(index), 2000))]
-        message = f"no row matches the scenario: {unknown(role, name, names).message}"
-        raise table.source.error(message, table.shape.start + 1)
-    ranked = strangers.most_common()
-    for (role, name), count in ranked[:_MAX_NAMED]:
-        reason = f"of the {role} {shown(name)}, which the scenario lacks" if name else f"with no {role}"
-        table.source.note(f"rows {reason}, skipped", count)
-    others = listed((shown(name) for (_, name), _ in ranked[_MAX_NAMED:]), 20)
-    table.source.note(
-        f"rows of further ids that the scenario lacks ({others}), skipped",
-        sum(count for _, count in ranked[_MAX_NAMED:]),
-    )

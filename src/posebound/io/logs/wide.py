@@ -2,112 +2,107 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from posebound.base.arrays import Floats
-from posebound.base.errors import listed, shown, unknown
-from posebound.io.logs.epochs import MAX_CELLS, MAX_LONE_SHARE, gather
-from posebound.io.logs.links import LinkIndex
+from posebound.base.arrays import Floats, Ints
+from posebound.base.errors import PoseboundError, listed, shown, unknown
+from posebound.io.logs.columns import ROLES, is_links, note_unused, timing
+from posebound.io.logs.epochs import MAX_CELLS, MAX_LONE_SHARE
+from posebound.io.logs.heard import Heard, Timing
+from posebound.io.logs.links import Ends, LinkIndex
+from posebound.io.logs.matching import Key
 from posebound.io.logs.values import EMPTY_NOTE, Growing, ValueCleaner
-from posebound.io.tables.dates import is_date
-from posebound.io.tables.headers import TIME_ROLES, Column, Roles, split_unit
+from posebound.io.tables.headers import TIME_ROLES, Column, Roles, plain, split_unit
 from posebound.io.tables.reader import Table
-from posebound.io.tables.shape import is_number
+from posebound.io.tables.source import Source
 from posebound.io.tables.times import Clock
 from posebound.model.log import Log
 
-ROLES = Roles(TIME_ROLES)
-LINKS = "links"
+_TIMES = Roles(TIME_ROLES)
 _EARLY_NOTE = "rows that end early, where values may have moved left"
+_NO_COLUMN = "links without a column"
 
 
-def is_links(header: str) -> bool:
-    return split_unit(header)[0].casefold() == LINKS
+@dataclass
+class Sheet:
+    """A wide table's values (rows, columns): first the scenario's readings, then its components."""
 
+    source: Source
+    index: LinkIndex
+    timing: Timing
+    times: Floats
+    values: Floats
+    components: list[str]
 
-def expanded(table: Table, index: LinkIndex, headers: Sequence[str]) -> list[str]:
-    """Column names with ``links`` repeated for each reading."""
-    if sum(map(is_links, headers)) > 1:
-        raise table.error(f"{table.options._flag('columns')} has 'links' twice; once stands for all of them")
-    width = len(index.link_of_column)
-    return [name for header in headers for name in [header] * (width if is_links(header) else 1)]
-
-
-def assumed_columns(table: Table, index: LinkIndex) -> list[str]:
-    """The columns of a file without a header, if its shape leaves one reading."""
-    width, shape = len(index.link_of_column), table.shape
-    first = [row[0] for row in shape.rows if row[0]]
-    numbers = np.array([_rough_number(cell) for cell in first if is_number(cell)])
-    steps = np.diff(numbers)
-    dated = 2 * sum(map(is_date, first)) > len(first)
-    rising = len(numbers) > len(first) / 2 and (steps < 0).sum() <= len(steps) // 20
-    rising = rising and (steps.any() or not len(steps))
-    # A reading may rise too, but not in even steps, nor from Unix time.
-    like_a_clock = rising and (numbers[0] > 1e8 or (len(steps) > 3 and np.ptp(steps) < 1e-6 * steps.mean()))
-    if _has_anchor_column(table, index):
-        raise table.error(
-            "has no header, and one column holds the anchors' names; name the columns, as in "
-            + table.options._example("columns", "time,tag,anchor,value")
-        )
-    if shape.filled == width + 1 and (dated or rising):
-        headers = ["time", LINKS]
-    elif shape.filled == width and not (dated or like_a_clock or (rising and shape.cells > width)):
-        headers = [LINKS]
-    else:
-        raise table.error(
-            f"has no header, and its {shape.filled} columns are not plainly a time and the scenario's {width} "
-            f"readings; name them, as in {table.options._example('columns', 'time,links')} "
-            "or time,tag,anchor,value"
-        )
-    order = listed(map(index.name, range(min(len(index), 1000))), 4)
-    table.source.note(
-        f"file without a header, read as {table.options._example('columns', ','.join(headers))} "
-        f"with the links in the order {order}"
-    )
-    return expanded(table, index, headers)
-
-
-def _has_anchor_column(table: Table, index: LinkIndex) -> bool:
-    """Anchors named by numbers would pass as readings."""
-    names = set(index.anchors.names)
-    for place in range(table.shape.filled):
-        cells = [cell for row in table.shape.rows for cell in row[place : place + 1]]
-        known = [cell for cell in cells if cell in names]
-        if 2 * len(known) > len(cells) and 1 < len(set(known)) < len(known):
+    def holds_epochs(self, window: float | None) -> bool:
+        """Not so if rows hold one reading each, or mostly other sensors' values or, given a window, half at most."""
+        width = self._width
+        if np.isnan(self.values[:, :width]).all():
+            return not self.components
+        if self.timing is not Timing.SECONDS:
             return True
-    return False
+        present = ~np.isnan(self.values[:, :width])
+        counts, heard = present.sum(axis=1), int(present.any(axis=0).sum())
+        sensed = ~np.isnan(self.values[:, width:]).all(axis=1)
+        if 2 * np.sum(sensed & (counts == 0)) > sensed.sum():
+            return False
+        lone = np.mean(counts == 1) >= MAX_LONE_SHARE if window is None else 2 * np.median(counts) <= heard
+        return heard < 2 or not lone
+
+    def log(self) -> Log:
+        components = {
+            name: self.values[:, self._width + place].copy() for place, name in enumerate(self.components)
+        }
+        readings = np.ascontiguousarray(self.values[:, : self._width])
+        return Log(self.times, readings, self.timing is Timing.SECONDS, components=components)
+
+    def heard(self) -> Heard:
+        # These cells are empty by design, and gathering counts what is really missing.
+        for note in [
+            note for note in self.source.notes if note.startswith((_EARLY_NOTE, EMPTY_NOTE, _NO_COLUMN))
+        ]:
+            del self.source.notes[note]
+        rows, cells = np.nonzero(~np.isnan(self.values))
+        if not len(rows):
+            raise self.source.error("has no readings; check the export")
+        channels = _channels(self.index, self.components)[cells]
+        return Heard(self.source, self.timing, self.times[rows], channels, self.values[rows, cells])
+
+    @property
+    def _width(self) -> int:
+        return len(self.index.link_of_column)
 
 
-def _rough_number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
-def read_wide(table: Table, index: LinkIndex, window: float | None, one_at_a_time: bool) -> Log:
-    places, columns = _link_columns(table, index)
+def read_wide(table: Table, index: LinkIndex) -> Sheet:
+    places = _link_columns(table, index)
+    width, last = len(index.link_of_column), list(places)[-1:]
+    unheard = np.setdiff1d(np.arange(len(index)), index.link_of_column[list(places.values())])
+    sensed = component_columns(table, index, places)
+    if not places and not sensed:
+        raise no_links(table, index)
+    places |= {column: width + place for place, column in enumerate(sensed.values())}
+    columns, cells = list(places), list(places.values())
     taken = {column.index for column in columns}
     table.columns = [column for column in table.columns if column.index not in taken]
-    clock, cleaner = Clock(table, table.find(ROLES)), ValueCleaner(table, index)
-    others = [column.header for column in table.columns if column.header and not ROLES.of(column.name)]
-    table.source.note(f"columns that name no link, ignored: {listed(map(shown, others))}", len(others))
-    if clock.column is None and any(not (column.index or column.header) for column in table.columns):
-        table.source.note("first column without a name, ignored; if it is the time, name it so")
-    width, links = len(index.link_of_column), index.link_of_column[places]
-    unheard = np.setdiff1d(np.arange(len(index)), links)
-    no_column = f"links without a column: {listed(map(index.name, unheard))}"
-    table.source.note(no_column, len(unheard))
-    sizes = np.array([cleaner.size(link, column.unit) for link, column in zip(links, columns, strict=True)])
-    kinds = [index.types[group].quantity for group in index.group[links]]
+    clock, cleaner = Clock(table, table.find(_TIMES)), ValueCleaner(table.source, index, table.unit_size)
+    note_unused(table, clock.columns)
+    table.source.note(f"{_NO_COLUMN}: {listed(map(index.name, unheard))}", len(unheard))
+    channels = _channels(index, list(sensed))[cells]
+    sizes = np.array(
+        [cleaner.size(channel, column.unit) for channel, column in zip(channels, columns, strict=True)]
+    )
     for quantity in ("length", "angle"):
-        alike = [column for column, kind in zip(columns, kinds, strict=True) if kind == quantity]
+        alike = [
+            column
+            for column, each in zip(columns, channels, strict=True)
+            if cleaner.quantity(each) == quantity
+        ]
         table.refuse_mixed_units(alike, quantity)
-    all_times, all_readings = Growing(float), Growing(float)
+    all_times, all_values = Growing(float), Growing(float)
     for batch in table.batches():
         times = clock.read(batch)
         timed = ~np.isnan(times)
@@ -117,82 +112,133 @@ def read_wide(table: Table, index: LinkIndex, window: float | None, one_at_a_tim
             raise table.error(
                 f"its rows times {width:,} links exceed the limit of {MAX_CELLS:,}; split the log"
             )
-        values, bad = table.numbers(batch, columns)
+        numbers, bad = table.numbers(batch, columns)
         table.reject_cells(batch, columns, bad)
-        table.source.note(_EARLY_NOTE, batch.text(columns[-1]).null_count())
-        readings = np.full((len(batch), width), np.nan)
-        readings[:, places] = cleaner.clean(values, bad, links, sizes, batch.lines[:, None])
+        for column in last:
+            table.source.note(_EARLY_NOTE, batch.text(column).null_count())
+        values = np.full((len(batch), width + len(sensed)), np.nan)
+        values[:, cells] = cleaner.clean(numbers, bad, channels, sizes, batch.lines[:, None])
         all_times.add(times)
-        all_readings.add(readings)
+        all_values.add(values)
     table.check_faults()
     cleaner.check_angles()
-    times, readings = clock.seconds(all_times.take()), all_readings.take().reshape(-1, width)
+    times, values = clock.seconds(all_times.take()), all_values.take().reshape(-1, width + len(sensed))
     if not len(times):
         raise table.error("has no readings; check the export")
     if clock.column is None:
         times = np.arange(len(times), dtype=float)
     elif (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
-        times, readings = times[order], readings[order]
-    if clock.timed and _are_parts_of_epochs(readings, window):
-        # These cells are empty by design, and gathering counts what is really missing.
-        for note in (_EARLY_NOTE, EMPTY_NOTE, no_column):
-            del table.source.notes[note]
-        rows, cells = np.nonzero(~np.isnan(readings))
-        links = index.link_of_column[cells]
-        log = gather(table.source, index, times[rows], links, readings[rows, cells], window, one_at_a_time)
-        return dataclasses.replace(log, notes=dict(table.source.notes))
-    table.source.note("window not used, since each row of this table is an epoch", window is not None)
-    return Log(times, readings, clock.timed, dict(table.source.notes))
+        times, values = times[order], values[order]
+    return Sheet(table.source, index, timing(clock), times, values, list(sensed))
 
 
-def _are_parts_of_epochs(readings: Floats, window: float | None) -> bool:
-    """Whether rows hold one reading each or, given a window, at most half of them."""
-    present = ~np.isnan(readings)
-    counts, heard = present.sum(axis=1), int(present.any(axis=0).sum())
-    if heard < 2:
-        return False
-    return bool(np.mean(counts == 1) >= MAX_LONE_SHARE if window is None else 2 * np.median(counts) <= heard)
+def _channels(index: LinkIndex, components: list[str]) -> Ints:
+    return np.append(
+        index.link_of_column, np.array([index.component_channel(name) for name in components], dtype=np.intp)
+    )
 
 
-def _link_columns(table: Table, index: LinkIndex) -> tuple[list[int], list[Column]]:
+def component_columns(table: Table, index: LinkIndex, taken: Mapping[Column, object]) -> dict[str, Column]:
+    """The columns such as ``z`` and ``roll`` whose values the scenario takes from another sensor."""
+    headers = {column.index for column in taken}
+    rest = [column for column in table.columns if column.index not in headers]
+    found = {name: [column for column in rest if plain(column.name) == name] for name in index.components}
+    return {name: table.only(name, columns) for name, columns in found.items() if columns}
+
+
+def headed_columns(table: Table, index: LinkIndex) -> dict[Column, Ends]:
+    """The columns whose header names an anchor, with what it says of the link."""
+    headed = {}
+    for column in table.columns:
+        for named, text in _spellings(column, index):
+            if (ends := _meaning(table, index, column, text)) is not None:
+                headed[named] = ends
+                break
+    return headed
+
+
+def _meaning(table: Table, index: LinkIndex, column: Column, text: str) -> Ends | None:
+    """What a header says. A reading of it that fits a link goes first, and then one without a reference."""
+    meanings = index.ends_in(text)
+    linked = [ends for ends in meanings if index.links(ends)]
+    linked = [ends for ends in linked if ends.reference is None] or linked
+    if len({tuple(index.links(ends)) for ends in linked}) > 1:
+        raise _ambiguous(
+            table, index, column, sorted({link for ends in linked for link in index.links(ends)})
+        )
+    if linked:
+        return min(linked, key=str)
+    return meanings.pop() if len(meanings) == 1 else None
+
+
+def key_of(index: LinkIndex, ends: Ends) -> Key:
+    """The names of what a header says, as the scenario spells them."""
+    kind = None
+    if ends.series is not None:
+        kind = (
+            index.labels.names[ends.series[0]]
+            if len(ends.series) == 1
+            else index.groups[ends.series[0]].type.name
+        )
+    tag = None if ends.tag is None else index.tags.names[ends.tag]
+    reference = None if ends.reference is None else index.anchors.names[ends.reference]
+    return Key(index.anchors.names[ends.anchor], tag, kind, reference)
+
+
+def _spellings(column: Column, index: LinkIndex) -> list[tuple[Column, str]]:
+    """The texts that may name a column's link. In the first, what looks like a unit is the end of a name."""
+    if ROLES.of(column.name) and index.anchors.as_typed(column.header) is None:
+        return []
+    if column.renamed:
+        return [(column, column.name)]
+    whole = replace(column, unit=None) if column.unit == split_unit(column.header)[1] else column
+    return [(whole, column.header), (column, column.name)]
+
+
+def _link_columns(table: Table, index: LinkIndex) -> dict[Column, int]:
     """The columns that hold readings, and the place of each among the scenario's readings."""
-    places: list[int] = []
-    columns: list[Column] = []
+    places: dict[Column, int] = {}
     uses: Counter[int] = Counter()
     in_order = iter(index.link_of_column.tolist())
     for column in table.columns:
         if is_links(column.header) and (table.options.columns or not table.shape.header):
-            links = [next(in_order)]
-        elif ROLES.of(column.name) and index.anchors.find(column.header) is None:
-            continue
-        elif links := index.named_by(column.header):
-            if column.unit == split_unit(column.header)[1]:
-                # What looked like a unit is the end of a name.
-                column = dataclasses.replace(column, unit=None)
-        elif not (links := index.named_by(column.name)):
+            named, links = column, [next(in_order)]
+        else:
+            found = ((named, index.named_by(text)) for named, text in _spellings(column, index))
+            named, links = next((each for each in found if each[1]), (column, []))
+        if not links:
             continue
         if len(links) > 1:
-            raise table.error(
-                f"the column {shown(column.header)} fits the links "
-                f"{listed(shown(index.name(link)) for link in links)}; name it as in "
-                f"'anchor {index.anchors.names[index.anchor[links[0]]]} tag {index.tags.names[index.tag[links[0]]]}"
-                f" {index.labels.names[index.group[links[0]]]}', or give {table.options._flag('columns')}"
-            )
+            raise _ambiguous(table, index, column, links)
         link = links[0]
         if uses[link] == index.repeats[link]:
             raise table.error(
                 f"the column {shown(column.header)} is one too many for the link {shown(index.name(link))}; "
                 "remove it, or raise the group's 'repeats'"
             )
-        places.append(int(index.first_column[link]) + uses[link])
-        columns.append(column)
+        places[named] = int(index.first_column[link]) + uses[link]
         uses[link] += 1
-    if not columns:
-        header = next((column.header for column in table.columns if not ROLES.of(column.name)), "")
-        nearest = unknown("link", header, map(index.name, range(min(len(index), 2000)))).message
-        raise table.error(
-            f"no column is 'anchor' or names a link: {nearest}. Rename the columns, or name them as in "
-            f"{table.options._example('columns', 'time,links')} or time,tag,anchor,value"
-        )
-    return places, columns
+    return places
+
+
+def _ambiguous(table: Table, index: LinkIndex, column: Column, links: list[int]) -> PoseboundError:
+    link = links[0]
+    reference = f" reference {index.anchors.names[index.reference[link]]}" if index.paired[link] else ""
+    return table.error(
+        f"the column {shown(column.header)} fits the links {listed(shown(index.name(each)) for each in links)}; "
+        f"name it as in 'anchor {index.anchors.names[index.anchor[link]]}{reference} "
+        f"tag {index.tags.names[index.tag[link]]} {index.labels.names[index.series[link]]}', "
+        f"or give {table.options._flag('columns')}"
+    )
+
+
+def no_links(table: Table, index: LinkIndex) -> PoseboundError:
+    header = next((column.header for column in table.columns if not ROLES.of(column.name)), "")
+    nearest = unknown("link", header, map(index.name, range(min(len(index), 2000)))).message
+    options, names = table.options, index.anchors.names
+    return table.error(
+        f"no column is 'anchor' or names a link: {nearest}. Say what each column holds, in the file's order, as in "
+        f"{options._example('columns', ','.join(['time', *names[:3], '...']))} or time,tag,anchor,value; "
+        f"or by its name, as in {options._example('fields', f'ANCHOR={header}')}"
+    )

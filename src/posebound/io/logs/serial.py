@@ -1,0 +1,43 @@
+"""What was captured from a serial port: a device's messages among prompts, boot text and lines that are cut."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+from posebound.io.logs.frames import Frame, Reading
+from posebound.io.tables.decoding import Text
+
+NUMBER = r"-?\d{1,9}(?:\.\d{1,9})?"
+_CLOCK = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?"
+# What terminals and logging scripts put before a line: 12:00:00.250 ->, [2024-02-13 12:00:00], 1707825600.25,
+_STAMP = re.compile(rf"[\s\[(]*({_CLOCK}|\d{{1,19}}(?:\.\d{{1,9}})?(?=[\s\]),;]|: ))")
+_MAX_LINE = 4096
+
+# The readings of a line, or None where it is damaged.
+Parser = Callable[[re.Match[str]], Sequence[Reading] | None]
+
+
+def captured(text: Text, message: re.Pattern[str], parse: Parser) -> Iterator[Frame]:
+    """A frame for each line with a ``message``. It has a time if most such lines start with a time stamp."""
+    samples = [found for line in text.head.splitlines() if (found := message.search(line[:_MAX_LINE]))]
+    stamps = [stamp for stamp in map(_stamp, samples) if stamp]
+    timed = 2 * len(stamps) > len(samples)
+    by_clock = 2 * sum(":" in stamp for stamp in stamps) > len(stamps)
+    skipped, first = 0, None
+    for number, line in text.lines(noisy=True):
+        found = message.search(line) if len(line) < _MAX_LINE else None
+        stamp = _stamp(found) if found else None
+        # A number that is no stamp is what is left of a line whose start is lost.
+        whole = (stamp is not None and (":" in stamp) == by_clock) if timed else stamp is None
+        readings = parse(found) if found and whole else None
+        if readings is not None:
+            yield Frame(number, readings, stamp)
+        elif line.strip():
+            skipped, first = skipped + 1, first or number
+    text.source.note(f"lines that are cut or hold no readings, skipped, the first on line {first}", skipped)
+
+
+def _stamp(message: re.Match[str]) -> str | None:
+    found = _STAMP.match(message.string, 0, message.start())
+    return found[1] if found else None
