@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @reads_tables
 def estimate(
     scenario: options.ScenarioPath,
-    log: recordings.LogPath,
+    log: recordings.LogPaths,
     output: Annotated[Path, options.output_option("The poses: .csv, or .tum for TUM.")],
     robust: Annotated[
         bool, typer.Option("--robust", help="Leave out gross outliers, and name them.")
@@ -42,12 +42,12 @@ def estimate(
     from posebound.views.terminal import fit_tables, printing
 
     source = read_scenario(scenario)
-    options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, log])
+    options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, *log])
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
     notes = dict(readings.notes) | write_fit(output, source.scenario, readings, fit)
-    warnings = list(fit_tables.fit_warnings(fit, source.scenario))
+    warnings = [*readings.warnings, *fit_tables.fit_warnings(fit, source.scenario)]
     if as_json:
         counts = {
             "epochs": len(fit),
@@ -64,7 +64,7 @@ def estimate(
             }
         )
         return
-    printing.show_notes(f"In {log}", notes)
+    printing.show_notes(f"In {recordings.named(log)}", notes)
     printing.show(
         fit_tables.statuses(fit, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad"))
     )

@@ -11,20 +11,31 @@ import typer
 
 from posebound.base.errors import PoseboundError, choice
 from posebound.cli import options
+from posebound.cli.table_options import reads_tables
 from posebound.io.examples import DEFAULT_EXAMPLE, examples
-from posebound.io.text import write_text
+from posebound.io.tables.options import TableOptions
+from posebound.io.text import check_output, write_text
 
 
+@reads_tables
 def init(
     name: Annotated[
         str, typer.Argument(metavar="[NAME]", help="The file to write, or the name of an example.")
     ] = "scenario.yaml",
     example: Annotated[str | None, typer.Option(metavar="NAME", help="The example to start from.")] = None,
+    logs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--from", metavar="LOG", help="Take the anchors from a log that states their positions."
+        ),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = None,
     show: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    *,
+    table: TableOptions,
 ) -> None:
     """Write a commented scenario to start from."""
     from posebound.views.terminal import printing
@@ -39,12 +50,33 @@ def init(
     if target.suffix.lower() == ".json":
         raise PoseboundError("a commented scenario is YAML; end the name in .yaml", file=target)
     options.refuse_existing(target, force)
+    if logs:
+        if example:
+            raise PoseboundError("give either --example or --from", ("--from",))
+        _from_logs(target, logs, table)
+        return
     stem = Path(name).stem.lower()
     chosen = choice("example", example or (stem if stem in texts else DEFAULT_EXAMPLE), texts, ("--example",))
     write_text(target, texts[chosen])
     printing.say(f"Wrote {target} from the example '{chosen}'. Next: posebound bound {target}")
     if not example and (near := difflib.get_close_matches(stem, texts, 1, 0.8)) and near != [chosen]:
         printing.say(f"For the example '{near[0]}', run: posebound init {near[0]}")
+
+
+def _from_logs(target: Path, logs: list[Path], table: TableOptions) -> None:
+    from posebound.io.logs.stated_site import scenario_text
+    from posebound.io.tables.source import Source
+    from posebound.views.terminal import printing
+
+    check_output(target, logs)
+    sources = [Source(log, table) for log in logs]
+    write_text(target, scenario_text(sources))
+    for source in sources:
+        printing.show_notes(f"In {source.path}", source.notes)
+        printing.warn(source.warnings)
+    printing.say(
+        f"Wrote {target}. Check its tags and noise. Next: posebound estimate {target} {logs[0]} -o poses.csv"
+    )
 
 
 def schema() -> None:

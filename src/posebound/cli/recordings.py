@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 import typer
 
-from posebound.base.errors import PoseboundError, within
+from posebound.base.errors import PoseboundError, listed, within
 from posebound.base.units import parse_scalar
 from posebound.cli import options
 from posebound.geometry.pose import Pose
@@ -22,6 +22,12 @@ from posebound.model.scenario import Scenario
 Recording = TypeVar("Recording", Log, Trajectory)
 
 LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="The readings: CSV or .xlsx, long or wide.")]
+LogPaths = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="LOG...", help="The readings: tables, a radio's output or ROS bags. Several are merged."
+    ),
+]
 Window = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Gather readings that arrive one at a time into epochs this long."),
@@ -48,7 +54,7 @@ Part = Annotated[
 
 
 def read_readings(
-    path: Path,
+    path: Path | list[Path],
     scenario: Scenario,
     window: str | None,
     part: str | None,
@@ -67,6 +73,10 @@ def read_readings(
         ),
         part,
     )
+
+
+def named(logs: list[Path]) -> str:
+    return listed(map(str, logs), 4)
 
 
 def truth_file(truth: str) -> Path | None:
