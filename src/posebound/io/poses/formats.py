@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from posebound.io.bags import is_bag
-from posebound.io.formats import Format, recognise
+from posebound.io.formats import recognise
 from posebound.io.poses import kitti, motive, pozyx, qualisys, ros_tables, vicon
 from posebound.io.poses.from_bag import bag_samples
 from posebound.io.poses.from_table import plain_samples
 from posebound.io.poses.samples import Samples
-from posebound.io.tables.decoding import Text, open_text
+from posebound.io.tables.decoding import open_text
 from posebound.io.tables.source import Source
 
-FORMATS: tuple[Format[Callable[[Text], Samples]], ...] = (
+FORMATS = (
     motive.FORMAT,
     vicon.FORMAT,
     qualisys.FORMAT,

@@ -6,7 +6,7 @@ import numpy as np
 
 from posebound.io.formats import Format
 from posebound.io.poses.rows import cells_of, read_rows
-from posebound.io.poses.samples import Samples, rotation_matrices, usual_size
+from posebound.io.poses.samples import PoseFormat, Samples, rotation_matrices, usual_size
 from posebound.io.tables.decoding import Text
 
 _WIDTH = 12
@@ -26,4 +26,4 @@ def _read(text: Text) -> Samples:
     return Samples(None, poses[:, :, 3] * usual_size(text.source, "m"), rotation_matrices(poses[:, :, :3]))
 
 
-FORMAT = Format("KITTI poses, which are numbered and have no times", _sniff, _read)
+FORMAT: PoseFormat = Format("KITTI poses, which are numbered and have no times", _sniff, _read)

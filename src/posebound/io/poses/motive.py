@@ -16,6 +16,7 @@ from posebound.base.units import find_unit
 from posebound.io.formats import Format
 from posebound.io.poses.rows import Lines, cells_of, read_rows, timed_rows
 from posebound.io.poses.samples import (
+    PoseFormat,
     Samples,
     chosen_body,
     quaternion_matrices,
@@ -103,4 +104,4 @@ def _length_size(source: Source, unit: str | None) -> float:
     return size
 
 
-FORMAT = Format("an OptiTrack Motive export", _START.search, _read)
+FORMAT: PoseFormat = Format("an OptiTrack Motive export", _START.search, _read)

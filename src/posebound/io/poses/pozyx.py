@@ -14,7 +14,7 @@ from typing import Any
 
 from posebound.io.formats import Format
 from posebound.io.poses.bodies import BodyRows
-from posebound.io.poses.samples import Samples, usual_size
+from posebound.io.poses.samples import PoseFormat, Samples, usual_size
 from posebound.io.tables.decoding import Text
 
 _MAX_MESSAGE = 2**15
@@ -31,7 +31,7 @@ def _read(text: Text) -> Samples:
     good = damaged = 0
     for update in _objects(text):
         # An object without a time is a part of a damaged message, or some other message.
-        if update is not None and "timestamp" not in update:
+        if update and "timestamp" not in update:
             continue
         try:
             tags.add(str(update["tagId"]), [float(update["timestamp"]), *_position(update)])
@@ -54,8 +54,8 @@ def _position(update: dict[str, Any]) -> list[float]:
     return [float(coordinates[axis]) for axis in "xyz"]
 
 
-def _objects(text: Text) -> Iterator[Any]:
-    """The outermost JSON objects, whatever stands between them; None for one that is damaged."""
+def _objects(text: Text) -> Iterator[dict[str, Any]]:
+    """The outermost JSON objects, whatever stands between them; an empty one for one that is damaged."""
     decoder, rest = json.JSONDecoder(), ""
     for block in itertools.chain(text.blocks(), [None]):
         rest, position = rest + (block or ""), 0
@@ -65,10 +65,10 @@ def _objects(text: Text) -> Iterator[Any]:
             try:
                 value, length = decoder.raw_decode(rest[start.start() : start.start() + _MAX_MESSAGE])
             except (ValueError, RecursionError):
-                value, length = None, 1
+                value, length = {}, 1
             position = start.start() + length
             yield value
         rest = rest[max(position, end) :]
 
 
-FORMAT = Format("Pozyx positions", _sniff, _read)
+FORMAT: PoseFormat = Format("Pozyx positions", _sniff, _read)

@@ -13,7 +13,7 @@ import numpy as np
 from posebound.base.errors import shown
 from posebound.io.formats import Format
 from posebound.io.poses.rows import cells_of, frame_rate, read_rows, timed_rows
-from posebound.io.poses.samples import Samples, chosen_body, rotation_matrices, usual_size
+from posebound.io.poses.samples import PoseFormat, Samples, chosen_body, rotation_matrices, usual_size
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.source import Source
 
@@ -90,4 +90,4 @@ def _usual_header(source: Source, row: list[str], bodies: int, kind: str) -> tup
     return ["frame", "time"][:extra], _FIELDS[kind]
 
 
-FORMAT = Format("a Qualisys export", _START.search, _read)
+FORMAT: PoseFormat = Format("a Qualisys export", _START.search, _read)

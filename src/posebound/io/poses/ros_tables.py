@@ -8,7 +8,7 @@ from dataclasses import replace
 from posebound.base.errors import listed, shown, unknown
 from posebound.io.formats import Format
 from posebound.io.poses.from_table import ROLES, table_samples
-from posebound.io.poses.samples import Samples
+from posebound.io.poses.samples import PoseFormat, Samples
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import Column
 from posebound.io.tables.reader import Table
@@ -105,7 +105,7 @@ def _starting(pattern: str) -> re.Pattern[str]:
     return re.compile(rf'(?m)^[ "]*{pattern}')
 
 
-FORMATS = (
+FORMATS: tuple[PoseFormat, ...] = (
     Format("the output of rostopic", _starting(r'%time[",;\t ]+field').search, _read_named),
     Format(
         "the output of bagpy", _starting(r'Time[",;\t ]+(header\.seq|position\.x|pose\.)').search, _read_named

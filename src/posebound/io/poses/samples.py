@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,8 @@ from posebound.base.errors import listed, shown, unknown
 from posebound.base.units import unit_size
 from posebound.geometry.rotations import ROUNDING, as_rpy, as_scipy, from_quaternions, from_rpy
 from posebound.geometry.trajectory import Trajectory
+from posebound.io.formats import Format
+from posebound.io.tables.decoding import Text
 from posebound.io.tables.source import Source
 
 NO_HEIGHT = "has no column z, which a scenario in space needs, and so does another vertical; add the column"
@@ -41,6 +43,9 @@ class Samples:
     covariances: Floats | None = None
     status: Sequence[str] | None = None
     timed: bool = True
+
+
+PoseFormat = Format[Callable[[Text], Samples]]
 
 
 def as_trajectory(source: Source, samples: Samples, dimension: int) -> Trajectory:

@@ -16,6 +16,7 @@ from posebound.geometry.rotations import from_rotation_vectors
 from posebound.io.formats import Format
 from posebound.io.poses.rows import Lines, cells_of, frame_rate, read_rows, timed_rows
 from posebound.io.poses.samples import (
+    PoseFormat,
     Samples,
     chosen_body,
     matching_bodies,
@@ -51,7 +52,8 @@ def _read(text: Text) -> Samples:
     source, lines = text.source, text.lines()
     header = _HEADER.search(text.head)
     assert header
-    separator, passed = header[1], []
+    separator = header[1]
+    passed: list[str] = []
     for _, line in lines:
         title = _TITLE.match(line)
         if title and title[1]:
@@ -117,4 +119,4 @@ def _matrices(source: Source, values: Floats, form: str) -> Floats | None:
     )
 
 
-FORMAT = Format("a Vicon export", _sniff, _read)
+FORMAT: PoseFormat = Format("a Vicon export", _sniff, _read)
