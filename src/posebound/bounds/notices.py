@@ -42,6 +42,7 @@ def lost_links(system: System) -> tuple[LostLink, ...]:
 
 def scenario_notices(scenario: Scenario) -> Iterator[Notice]:
     """The warnings that hold at every pose."""
+    yield from filter(None, (scenario.anchors._doubt, scenario.tags._doubt))
     yield from scenario.floor_plan.notes if scenario.floor_plan else ()
     for group, label in zip(scenario.measurements, scenario._group_labels, strict=True):
         noise = group._white_noise

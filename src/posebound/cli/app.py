@@ -53,8 +53,16 @@ def _tell(message: str) -> None:
 
 
 class _ToTerminal(logging.Handler):
+    """Says each thing once, although a command may read a file twice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        _tell(record.getMessage())
+        if record.getMessage() not in self._said:
+            self._said.add(record.getMessage())
+            _tell(record.getMessage())
 
 
 def _flush_output() -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
@@ -10,7 +9,7 @@ from xml.etree import ElementTree
 from posebound.base.checks import finite
 from posebound.base.errors import PoseboundError, shown
 from posebound.io.text import FilePath, read_text
-from posebound.io.yaml_tree import MAX_BYTES, parse_tree
+from posebound.io.yaml_tree import MAX_BYTES, as_plain_yaml, parse_tree
 from posebound.sensors.types.pixel import Camera
 
 _MATRIX = ("camera_matrix", "cameraMatrix", "K", "intrinsic_matrix", "mtx")
@@ -24,18 +23,13 @@ def read_camera(path: FilePath) -> Camera:
     """Read the YAML of ROS's camera_calibration, or the YAML, JSON or XML of OpenCV's FileStorage."""
     text = read_text(path, MAX_BYTES)
     try:
-        tree = _from_xml(text) if text.lstrip().startswith("<") else parse_tree(_as_plain_yaml(text), path)
+        tree = _from_xml(text) if text.lstrip().startswith("<") else parse_tree(as_plain_yaml(text), path)
         return _camera(
             {_letters(key): value for key, value in tree.items()} if isinstance(tree, Mapping) else {}
         )
     except PoseboundError as error:
         error.file = str(path)
         raise
-
-
-def _as_plain_yaml(text: str) -> str:
-    """OpenCV's first line and its tags are not YAML's, and rostopic ends a message with dashes."""
-    return re.sub(r"^%YAML.*|!!opencv-matrix|^---\s*\Z", "", text, flags=re.MULTILINE)
 
 
 def _from_xml(text: str) -> dict[str, Any]:

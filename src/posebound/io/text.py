@@ -9,7 +9,7 @@ import secrets
 import signal
 import stat
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,7 +50,7 @@ def is_western(data: bytes) -> bool:
     return not _NOT_WESTERN.search(data)
 
 
-def _unmarked_text(path: FilePath, data: bytes) -> str:
+def _unmarked_text(path: FilePath, data: bytes, assumed: Callable[[str], object] | None) -> str:
     """UTF-8, else Windows-1252. Comments may be in any code page, but names must come out as typed."""
     with suppress(UnicodeDecodeError):
         return data.decode("utf-8")
@@ -64,11 +64,21 @@ def _unmarked_text(path: FilePath, data: bytes) -> str:
             raise PoseboundError(
                 "is neither UTF-8 nor Windows-1252 throughout; save it as UTF-8", file=path, line=number
             )
+    if assumed and not content.isascii():
+        assumed("Windows-1252")
     return data.decode("cp1252", "replace")
 
 
-def read_text(path: FilePath, max_bytes: int, encoding: str | None = None) -> str:
-    """A small file's text with plain newlines. Without a mark it is UTF-8, else Windows-1252."""
+def read_text(
+    path: FilePath,
+    max_bytes: int,
+    encoding: str | None = None,
+    assumed: Callable[[str], object] | None = None,
+) -> str:
+    """A small file's text with plain newlines. Without a mark it is UTF-8, else Windows-1252.
+
+    ``assumed`` is told of a code page that is only a guess.
+    """
     if "\0" in os.fspath(path):
         raise PoseboundError(f"{shown(os.fspath(path))} is no file name")
     with file_errors(path), open(path, "rb") as stream:
@@ -77,7 +87,9 @@ def read_text(path: FilePath, max_bytes: int, encoding: str | None = None) -> st
         raise PoseboundError(f"is larger than the limit of {max_bytes / 2**20:g} MiB", file=path)
     stated = marked_encoding(data) or encoding
     try:
-        text = data.decode(stated) if stated else None if b"\0" in data else _unmarked_text(path, data)
+        text = (
+            data.decode(stated) if stated else None if b"\0" in data else _unmarked_text(path, data, assumed)
+        )
     except UnicodeDecodeError:
         text = None
     except LookupError:

@@ -70,6 +70,11 @@ def parse_tree(text: str, file: FilePath) -> Any:
         ) from None
 
 
+def as_plain_yaml(text: str) -> str:
+    """OpenCV's first line and its tags are not YAML's, and rostopic ends a message with dashes."""
+    return re.sub(r"^%YAML.*|!!opencv-matrix|^---\s*\Z", "", text, flags=re.MULTILINE)
+
+
 def _remedy(lines: list[str]) -> str:
     """For the line of a syntax error and the one before it. Pasted text has faults that are hard to see."""
     for pattern, remedy in _PASTED:

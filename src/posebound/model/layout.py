@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ from posebound.geometry.rotations import checked_matrices, require_planar
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
+
+    from posebound.model.notice import Notice
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -37,6 +39,8 @@ class Layout:
     position_sigma: Floats
     field_of_view: Floats
     boresight: Floats
+    # A warning from the reader of its file. It is no field, since it decides no result.
+    _doubt = cast("Notice | None", None)
 
     def __init__(
         self,
@@ -93,7 +97,9 @@ class Layout:
         own = {key: getattr(self, key) for key in self.__dataclass_fields__}
         if self._unplaced:
             own["positions"] = np.ma.masked_invalid(self.positions)
-        return Layout(**(own | changes))
+        copy = Layout(**(own | changes))
+        object.__setattr__(copy, "_doubt", self._doubt)
+        return copy
 
     def transformed(self, pose: Pose) -> Layout:
         """The layout as a rigid body carried to ``pose``."""

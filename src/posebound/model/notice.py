@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from posebound.geometry.pose import Pose
 
+IMPLAUSIBLE_UNITS = "implausible_units"
+
 
 @dataclass(frozen=True)
 class Notice:

@@ -6,20 +6,24 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import shown
+from posebound.base.units import find_unit
 from posebound.io.layouts.choice import chosen_key
-from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain
-from posebound.io.tables.options import TableOptions
+from posebound.io.layouts.points import GEOGRAPHIC_NAMES, SURVEY_HEIGHT, SURVEY_NAMES, Points, may_be_degrees
+from posebound.io.layouts.rows import read_points
+from posebound.io.tables.decoding import open_text
+from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, Column, Roles, plain, split_unit
 from posebound.io.tables.orientations import OrientationColumns
-from posebound.io.tables.reader import Table, open_table
+from posebound.io.tables.reader import Table
 from posebound.io.tables.shape import is_number
+from posebound.io.tables.source import Source
 from posebound.io.tables.writer import FORMULA_STARTS
-from posebound.io.text import FilePath
 from posebound.model.layout import Layout
 
 _ROLES = Roles(
@@ -37,27 +41,26 @@ _ROLES = Roles(
         "kind": "type|role|kind",
     }
 )
+# These count only where there is no x and y: beside them, an elevation may be an angle, and n a count.
+_SURVEY_ROLES = Roles({**GEOGRAPHIC_NAMES, **SURVEY_NAMES, "elevation": SURVEY_HEIGHT})
 
 
-def table_layout(path: FilePath, key: str | None, options: TableOptions, prefix: str) -> Layout:
-    with open_table(path, options, _ROLES.count, strict=True) as table:
+def table_points(source: Source, key: str | None, prefix: str) -> Points:
+    with open_text(source) as text:
+        table = Table(source, text.blocks(), _score, strict=True)
         table.use_stated_columns()
-        if not table.columns:
+        is_named = bool(table.columns)
+        if not is_named:
             table.name_columns(_unnamed_columns(table))
         found = table.find(_ROLES)
-        if "height" in found:
-            found.setdefault("z", found["height"])
-        if "x" not in found or "y" not in found:
-            raise table.lacks("columns x and y", "name,x,y,z")
-        axes = [found[axis] for axis in "xyz" if axis in found]
-        _refuse_overlooked_z(table, found)
+        axes, geographic = _axes(table, found)
         turn = OrientationColumns(table, found)
         if "yaw" in turn.roles and plain(found["yaw"].name) == "heading":
             raise table.error("a heading may count from north; name it yaw if it is anticlockwise from x")
         cone = [found["field_of_view"]] if "field_of_view" in found else []
         sigma = [found["position_sigma"]] if "position_sigma" in found else []
-        numeric = [*axes, *sigma, *cone, *turn.columns]
-        values, lines, texts = _read(table, numeric)
+        numeric, label = [*axes, *sigma, *cone, *turn.columns], _name_column(table, found)
+        values, lines, texts = read_points(table, numeric, len(axes), label)
     rows = _chosen_rows(found, texts, len(lines), key)
     values, lines = values[rows], lines[rows]
     optional = values[:, len(axes) :]
@@ -68,16 +71,73 @@ def table_layout(path: FilePath, key: str | None, options: TableOptions, prefix:
     for row, index in np.argwhere(~(np.abs(values) <= LARGEST))[:1]:
         message = f"the column {shown(numeric[index].header)} has no finite number; fill it in"
         raise table.source.error(message, int(lines[row]))
-    sizes = _length_sizes(table, axes)
-    label = _name_column(table, found)
+    degrees = 2 if geographic else 0
+    sizes = [1.0] * degrees + _length_sizes(table, axes[degrees:])
     names = [texts[label.index][row] for row in rows] if label else None
-    return Layout(
+    layout = Layout(
         values[:, : len(axes)] * sizes,
         _checked_names(table, names, lines) if names else (f"{prefix}{n + 1}" for n in range(len(rows))),
         rotations=turn.matrices(values[:, -len(turn.columns) :], lines) if turn.columns else None,
-        position_sigma=optional[:, 0] * _sigma_size(table, sigma[0], sizes[0]) if sigma else 0.0,
+        position_sigma=optional[:, 0] * _sigma_size(table, sigma[0], sizes[-1]) if sigma else 0.0,
         field_of_view=cones,
     )
+    if not is_named:
+        _check_order(table, layout)
+    return Points(layout, any(column.unit for column in axes), geographic)
+
+
+def _score(headers: list[str]) -> int:
+    return _ROLES.count(headers) + _SURVEY_ROLES.count(headers)
+
+
+def _axes(table: Table, found: Mapping[str, Column]) -> tuple[list[Column], bool]:
+    """The columns of x, y and perhaps z, and whether the first two are longitude and latitude."""
+    height = found.get("z") or found.get("height")
+    if "x" in found and "y" in found:
+        axes, geographic = [found["x"], found["y"]], False
+    else:
+        survey = table.find(_SURVEY_ROLES)
+        geographic = not ("easting" in survey and "northing" in survey)
+        names = ("longitude", "latitude") if geographic else ("easting", "northing")
+        if not all(name in survey for name in names):
+            raise table.lacks("columns x and y", "name,x,y,z")
+        axes, height = [survey[name] for name in names], height or survey.get("elevation")
+    if height is None:
+        _refuse_overlooked_z(table)
+    # In "Northing (Y)" and "X (East)", the brackets hold no unit.
+    axes = [
+        replace(column, unit=None) if _is_direction(column.unit) else column
+        for column in (*axes, height)
+        if column
+    ]
+    if any(column.unit and not _is_degrees(column.unit) for column in axes[:2] if geographic):
+        raise table.error("latitude and longitude must be in degrees")
+    if not geographic and plain(split_unit(axes[0].header)[1] or "") in ("n", "north", "northing"):
+        axes[:2] = axes[1::-1]
+        table.source.note("column x, which points north, read as y, and y as x")
+    return axes, geographic
+
+
+def _is_direction(unit: str | None) -> bool:
+    return bool(unit and (_ROLES.of(unit) in tuple("xyz") or _SURVEY_ROLES.of(unit)))
+
+
+def _is_degrees(unit: str) -> bool:
+    return find_unit(unit) == find_unit("deg") or plain(unit) in ("dd", "wgs84", "n", "e")
+
+
+def _check_order(table: Table, layout: Layout) -> None:
+    """Far from their origin, columns without names may be a survey's, which often has the northing first."""
+    if may_be_degrees(layout) and not table.options.length_unit:
+        raise table.error(
+            "has no header, and seems to hold degrees; name the columns, as in "
+            f"{table.options._example('columns', 'name,latitude,longitude,z')}, or give 'unit: m'"
+        )
+    level = layout.positions[:, :2]
+    if len(level) > 1 and np.abs(level).min() > 10 * np.ptp(level, axis=0).max():
+        table.source.note(
+            "file without a header, read with x before y; if the northing is first, give 'columns'"
+        )
 
 
 def _cones(table: Table, column: Column, values: Floats, lines: Ints) -> Floats:
@@ -92,21 +152,6 @@ def _cones(table: Table, column: Column, values: Floats, lines: Ints) -> Floats:
     return cones
 
 
-def _read(table: Table, numeric: list[Column]) -> tuple[Floats, Ints, dict[int, list[str]]]:
-    values, lines = [], []
-    texts: dict[int, list[str]] = {column.index: [] for column in table.columns}
-    for batch in table.batches():
-        numbers, bad = table.numbers(batch, numeric)
-        table.reject_cells(batch, numeric, bad)
-        values.append(numbers)
-        lines.append(batch.lines)
-        for index, cells in texts.items():
-            cells += batch.cells[index].fill_null("").to_list()
-    if not values:
-        raise table.error("has no points; add one row for each")
-    return np.concatenate(values), np.concatenate(lines), texts
-
-
 def _unnamed_columns(table: Table) -> list[str]:
     """The columns of a file without a header, where they can be read in one way only."""
     first, width = [row[0] for row in table.shape.rows], table.shape.filled
@@ -116,12 +161,20 @@ def _unnamed_columns(table: Table) -> list[str]:
         return ["name", *"xyz"][:width]
     if width == 2 or (width == 3 and not may_be_ids):
         return list("xyz")[:width]
+    if width == 5 and all(is_number(cell) for cell in table.shape.rows[0][1:4]):
+        north_first, east_first = (
+            table.options._example("columns", f"name,{order},z,_")
+            for order in ("northing,easting", "easting,northing")
+        )
+        raise table.error(
+            f"has no header, and surveys have either coordinate first; give {north_first} or {east_first}"
+        )
     raise table.lacks("header", "x,y,z" if width == 3 else "name,x,y,z")
 
 
-def _refuse_overlooked_z(table: Table, found: Mapping[str, Column]) -> None:
+def _refuse_overlooked_z(table: Table) -> None:
     """A height under a name that is not known would turn the layout into a planar one."""
-    for column in table.columns if "z" not in found else ():
+    for column in table.columns:
         if re.search(r"(?<![a-z])z(?![a-z])", column.name.casefold()):
             raise table.lacks("column z", "name,x,y,z")
 
@@ -165,7 +218,8 @@ def _name_column(table: Table, found: Mapping[str, Column]) -> Column | None:
     if named := found.get("name") or found.get("id"):
         return named
     first = table.columns[0]
-    return first if first.index == 0 and _ROLES.of(first.name) is None else None
+    is_axis = _SURVEY_ROLES.of(first.name) and not ("x" in found and "y" in found)
+    return first if first.index == 0 and _ROLES.of(first.name) is None and not is_axis else None
 
 
 def _checked_names(table: Table, names: list[str], lines: Ints) -> list[str]:

@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from posebound.base.arrays import Floats
-from posebound.base.checks import mixed_dimensions, point
+from posebound.base.checks import mixed_dimensions
 from posebound.base.errors import KeyPath, PoseboundError, shown, within
-from posebound.base.units import Quantity, parse_scalar, unit_size
-from posebound.geometry.rotations import ORIENTATION_KEYS, from_rpy, orientation
 from posebound.io.layouts.choice import chosen_key
-from posebound.io.tables.headers import MAX_BARE_ANGLE, plain, split_unit
-from posebound.io.text import FilePath
+from posebound.io.layouts.points import Points
+from posebound.io.layouts.sizes import names_a_unit
+from posebound.io.layouts.tree_forms import GEOGRAPHIC, is_pozyx, listed_ids, surveyed, unwrapped
+from posebound.io.layouts.tree_point import UNIT_KEYS, agreed_unit, is_point, plain_keys, point_values
+from posebound.io.tables.headers import plain, split_unit
+from posebound.io.tables.source import Source
 from posebound.io.yaml_tree import line_of
 from posebound.model.layout import Layout
 
-_POSITION_KEYS = ("position", "pos", "coordinates", "coords", "xyz", "location", "translation")
 _NAME_KEYS = ("name", "id", "anchorid", "tagid", "label", "address")
-_UNIT_KEYS = ("unit", "units", "lengthunit")
-_UNCLEAR_ORIENTATIONS = ("orientation", "rotation", "quaternion", "quat", "rpy", "euler", "heading")
 _ROLE = re.compile(r"anchor|beacon|tag", re.IGNORECASE)
-_BARE_VECTOR = re.compile(r"[-+.\d][-+.\deE]*([,; ]+[-+.\d][-+.\deE]*)+")
 
 # A point's name if its key gives one, its place in the document, and its value.
 Entry = tuple[str | None, KeyPath, Any]
@@ -37,67 +31,76 @@ Entry = tuple[str | None, KeyPath, Any]
 class _Found:
     entries: list[Entry]
     unit: tuple[str, KeyPath] | None  # the file's own, and where it says so
+    by_ids: bool = False  # whether a list of ids has named the points
 
 
-def tree_layout(tree: Any, file: FilePath, key: str | None, unit: str | None, prefix: str) -> Layout:
+def tree_points(tree: Any, source: Source, key: str | None, prefix: str) -> Points:
     try:
-        layouts = dict(_search(tree, (), None))
+        layouts = _layouts(unwrapped(tree, source), key)
         if not layouts:
             raise PoseboundError("holds no points; write one for each name, as in 'A1: [0, 0, 2.5]'")
-        return _layout(layouts[chosen_key(layouts, key)], unit, prefix)
+        found, unit = layouts[chosen_key(layouts, key)], source.options.length_unit
+        nodes = [node for _, _, node in found.entries]
+        if not unit and not found.unit and is_pozyx(nodes):
+            source.note("list of Pozyx devices, read in millimetres (see 'unit')")
+            return Points(_layout(found, "mm", prefix), has_unit=True)
+        layout = _layout(found, unit, prefix)
+        geographic = [isinstance(node, dict) and GEOGRAPHIC in node for node in nodes]
+        if any(geographic) != all(geographic):
+            raise PoseboundError("has latitude and longitude for some points only; give them for all or none")
+        return Points(layout, bool(found.unit) or names_a_unit(nodes), all(geographic))
     except PoseboundError as error:
-        error.file, error.line = str(file), line_of(tree, error.path) if error.path else None
+        error.file, error.line = str(source.path), line_of(tree, error.path) if error.path else None
         raise
 
 
-def _fields(node: dict[str, Any]) -> dict[str, str]:
-    """The keys of a mapping by their plain names, without units."""
-    return {plain(split_unit(key)[0]): key for key in node}
+def _layouts(tree: Any, key: str | None) -> dict[str, _Found]:
+    """The layouts that are worth choosing from. A site's one latitude beside its anchors' x and y is none."""
+    layouts, surveys = dict(_search(tree, (), None)), dict(_search(surveyed(tree), (), None))
+    if key is not None:
+        return surveys | layouts
 
+    def most(found: dict[str, _Found]) -> int:
+        return max((len(layout.entries) for layout in found.values()), default=0)
 
-def _is_point(node: Any) -> bool:
-    """Whether a value is meant as a point. It need not be a valid one: that is reported, not skipped."""
-    if isinstance(node, str):
-        return bool(re.match(r"[\[(]\s*[-+.\d]", node) or _BARE_VECTOR.fullmatch(node[:200]))
-    if isinstance(node, list):
-        scalars = all(item is None or (isinstance(item, str) and not _is_point(item)) for item in node)
-        return scalars and any(re.match(r"[-+−]?\.?\d", item or "") for item in node)
-    if not isinstance(node, dict):
-        return False
-    fields = {name: node[key] for name, key in _fields(node).items()}
-    return any(_is_point(fields.get(name)) for name in _POSITION_KEYS) or any(
-        isinstance(fields.get(axis), str) and not _is_point(fields[axis]) for axis in "xy"
-    )
+    if most(surveys) > most(layouts):
+        return surveys
+    return {name: layout for name, layout in layouts.items() if layout.by_ids} or layouts
 
 
 def _search(node: Any, path: KeyPath, unit: tuple[str, KeyPath] | None) -> Iterator[tuple[str, _Found]]:
     """Every layout at or below a node, by its dotted key."""
     label = ".".join(map(str, path))
     if isinstance(node, list):
-        if any(map(_is_point, node)):
+        if any(map(is_point, node)):
             yield label, _Found([(None, (*path, index), item) for index, item in enumerate(node)], unit)
         else:
             for index, item in enumerate(node):
                 yield from _search(item, (*path, index), unit)
     elif isinstance(node, dict):
         for key, value in node.items():
-            if plain(key) in _UNIT_KEYS and isinstance(value, str):
+            if plain(key) in UNIT_KEYS and isinstance(value, str):
                 unit = value, (*path, key)
-        if all(isinstance(node.get(_fields(node).get(axis, "")), list) for axis in "xy"):
+        if all(isinstance(node.get(plain_keys(node).get(axis, "")), list) for axis in "xy"):
             yield label, _Found(_by_columns(node, path), unit)
             return
+        entries: list[Entry]
+        for key, points in listed_ids(node).items():
+            if is_point(node[key]) and all(is_point(node[own]) for own in points.values()):
+                entries = [(name, (*path, own), node[own]) for name, own in points.items()]
+                yield ".".join(filter(None, [label, key])), _Found(entries, unit, by_ids=True)
         for family, keys in _families(node).items():
-            entries: list[Entry] = [(key, (*path, key), node[key]) for key in keys]
+            entries = [(key, (*path, key), node[key]) for key in keys]
             yield ".".join(filter(None, [label, family])), _Found(entries, unit)
         for key, value in node.items():
-            if not _is_point(value):
+            if not is_point(value):
                 yield from _search(value, (*path, key), unit)
 
 
 def _families(node: dict[str, Any]) -> dict[str, list[str]]:
     """The keys of a mapping that are one layout; ``anchor0_pos`` and ``tag0_pos`` are of two."""
     patterns = {key: re.sub(r"0x[0-9a-f]+|\d+", "#", key.casefold()) for key in node}
-    points = [key for key in node if _is_point(node[key])]
+    points = [key for key in node if is_point(node[key])]
     numbered = {patterns[key] for key in points if "#" in patterns[key]}
     if not points:
         return {}
@@ -105,7 +108,7 @@ def _families(node: dict[str, Any]) -> dict[str, list[str]]:
     chosen = set(points) | {key for key in node if patterns[key] in numbered or node[key] in (None, [], {})}
     keys = [key for key in node if key in chosen]
     roles = {match[0] for pattern in numbered if (match := _ROLE.match(pattern))}
-    among_settings = len(keys) < sum(plain(key) not in _UNIT_KEYS for key in node)
+    among_settings = len(keys) < sum(plain(key) not in UNIT_KEYS for key in node)
     if not roles or (len(roles) == 1 and not among_settings):
         return {"": keys}
     families: dict[str, list[str]] = {}
@@ -121,7 +124,7 @@ def _families(node: dict[str, Any]) -> dict[str, list[str]]:
 
 def _by_columns(node: dict[str, Any], path: KeyPath) -> list[Entry]:
     """The points of a mapping with one list for each coordinate."""
-    count = len(node[_fields(node)["x"]])
+    count = len(node[plain_keys(node)["x"]])
     lists = {key: value for key, value in node.items() if isinstance(value, list)}
     for key, value in lists.items():
         if len(value) != count:
@@ -137,7 +140,7 @@ def _layout(found: _Found, stated: str | None, prefix: str) -> Layout:
     unit = stated
     if found.unit:
         with within(*found.unit[1]):
-            unit = _agreed(found.unit[0], stated)
+            unit = agreed_unit(found.unit[0], stated)
     points: dict[str, dict[str, Any]] = {}
     dimension = 0
     for index, (key, path, node) in enumerate(found.entries):
@@ -145,7 +148,7 @@ def _layout(found: _Found, stated: str | None, prefix: str) -> Layout:
             name = unicodedata.normalize("NFC", key or _own_name(node) or f"{prefix}{index + 1}")
             if name in points:
                 raise PoseboundError(f"the name {shown(name)} is used twice; give each point its own")
-            points[name] = _point(node, unit, stated)
+            points[name] = point_values(node, unit, stated)
             count = len(points[name]["positions"])
             dimension = dimension or count
             if count != dimension:
@@ -155,106 +158,6 @@ def _layout(found: _Found, stated: str | None, prefix: str) -> Layout:
     return Layout(names=points, **columns)
 
 
-def _agreed(own: str, stated: str | None) -> str:
-    size = unit_size(own, "length")
-    if stated and not math.isclose(size, unit_size(stated, "length")):
-        raise PoseboundError(f"the file says {shown(own)}, but 'unit' says {shown(stated)}; remove one")
-    return own
-
-
 def _own_name(node: Any) -> str | None:
     fields = {plain(key): value for key, value in node.items()} if isinstance(node, dict) else {}
     return next((fields[key] for key in _NAME_KEYS if isinstance(fields.get(key), str)), None)
-
-
-def _point(node: Any, unit: str | None, stated: str | None) -> dict[str, Any]:
-    """One point's share of the arguments of ``Layout``."""
-    keys = _fields(node) if isinstance(node, dict) else {}
-    position = point(_coordinates(node, unit, stated))
-
-    def given(name: str, quantity: Quantity, default: Any, bare: str | None = None) -> Any:
-        if name not in keys:
-            return default
-        with within(keys[name]):
-            return _numbers(node[keys[name]], quantity, split_unit(keys[name])[1] or bare)
-
-    sigma = np.asarray(given("positionsigma", "length", 0.0, _own_unit(node, unit, stated)))
-    aim = np.asarray(given("boresight", "number", (1.0, 0.0, 0.0)))
-    cone = np.asarray(given("fieldofview", "angle", 2 * np.pi))
-    if sigma.shape not in ((), position.shape) or aim.shape not in ((2,), (3,)) or cone.shape:
-        raise PoseboundError("position_sigma, boresight or field_of_view has the wrong number of values")
-    return {
-        "positions": position,
-        "rotations": _rotation(node, len(position)) if keys else np.eye(3),
-        "position_sigma": np.broadcast_to(sigma, position.shape),
-        "field_of_view": cone,
-        "boresight": np.append(aim, 0.0)[:3],
-    }
-
-
-def _own_unit(node: Any, unit: str | None, stated: str | None) -> str | None:
-    for key, value in node.items() if isinstance(node, dict) else ():
-        if plain(key) in _UNIT_KEYS and isinstance(value, str):
-            with within(key):
-                return _agreed(value, stated)
-    return unit
-
-
-def _coordinates(node: Any, unit: str | None, stated: str | None) -> Any:
-    if node is None:
-        raise PoseboundError("is empty; give its coordinates, or remove it")
-    if not isinstance(node, dict):
-        return _numbers(node, "length", unit)
-    keys, unit = _fields(node), _own_unit(node, unit, stated)
-    holder = [keys[name] for name in _POSITION_KEYS if name in keys and _is_point(node[keys[name]])][:1]
-    if not holder and not ("x" in keys and "y" in keys):
-        raise PoseboundError("needs x and y, or a 'position'")
-    values = []
-    for key in holder or [keys[axis] for axis in "xyz" if axis in keys]:
-        with within(key):
-            own = split_unit(key)[1]
-            values.append(_coordinates(node[key], _agreed(own, stated) if own else unit, stated))
-    return values[0] if holder else values
-
-
-def _numbers(node: Any, quantity: Quantity, unit: str | None = None) -> Any:
-    """A scalar, or nested lists of them, in base units. A vector may be written as one string."""
-    if isinstance(node, str) and _is_point(node):
-        inner = node.strip().strip("[]()").strip()
-        mark = ";" if ";" in inner else "," if "," in inner else None
-        node = inner.split(mark)
-        if mark == "," and len(node) == 2 and re.fullmatch(r"-?\d+,\d+", inner):
-            raise PoseboundError(f"expected a decimal point, or a list such as [1, 2], got {shown(inner)}")
-    if isinstance(node, list):
-        return [_numbers(item, quantity, unit) for item in node]
-    return parse_scalar(node, quantity, unit_size(unit, quantity) if unit else 1.0)
-
-
-def _rotation(node: dict[str, Any], dimension: int) -> Floats:
-    forms, angles = {}, {}
-    for key, value in node.items():
-        name, unit = split_unit(key)
-        with within(key):
-            if key in ORIENTATION_KEYS and key != "yaw_deg":
-                forms[key] = _numbers(value, "number")
-            elif plain(name) in ("roll", "pitch", "yaw"):
-                angle = parse_scalar(value, "angle", unit_size(unit, "angle") if unit else 1.0)
-                if (
-                    not unit
-                    and abs(angle) > MAX_BARE_ANGLE
-                    and angle == parse_scalar(value, "angle", 2.0) / 2
-                ):
-                    raise PoseboundError(f"{value} is too large for radians; write '{value} deg'")
-                angles[plain(name)] = angle
-            elif plain(name) in _UNCLEAR_ORIENTATIONS:
-                if not isinstance(value, dict) or set(value) != set("xyzw"):
-                    raise PoseboundError(
-                        "does not say which convention it follows; "
-                        "write rpy_deg, yaw_deg, quaternion_xyzw, quaternion_wxyz or matrix"
-                    )
-                forms["quaternion_xyzw"] = [_numbers(value[axis], "number") for axis in "xyzw"]
-    if angles and forms:
-        raise PoseboundError("gives its orientation twice; keep one form")
-    if angles:
-        return from_rpy(np.array([angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")]))
-    return orientation(dimension, **forms)

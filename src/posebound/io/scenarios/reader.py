@@ -16,6 +16,7 @@ from posebound.base.errors import PoseboundError, choice, within
 from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
 from posebound.geometry.space import Box
+from posebound.io.layouts.sizes import check_size, names_a_unit
 from posebound.io.scenarios import schema, site
 from posebound.io.scenarios.groups import build_group, group_files
 from posebound.io.scenarios.motion import build_motion
@@ -175,9 +176,12 @@ def _layout(
         for name, device in inline.items():
             with within(name):
                 details.append(_details(device, len(positions[0])))
-        return Layout(
+        layout = Layout(
             positions, inline, **{option: [row[option] for row in details] for option in details[0]}
         )
+    if not names_a_unit([device.position for device in inline.values()]):
+        check_size(layout, key, None)
+    return layout
 
 
 def _position(device: schema.TagSpec) -> list[float] | dict[str, float]:
@@ -193,13 +197,24 @@ def _layout_file(file: schema.LayoutFileSpec, path: Path, prefix: str) -> Layout
     from posebound.io.layouts.reader import read_layout
     from posebound.io.tables.options import TableOptions
 
+    # One name stands for a list with commas in it.
+    columns = file.columns[0] if file.columns and len(file.columns) == 1 else file.columns
     options = TableOptions(
-        columns=file.columns, encoding=file.encoding, decimal=file.decimal, sheet=file.sheet, flag_prefix=""
+        columns=columns, encoding=file.encoding, decimal=file.decimal, sheet=file.sheet, flag_prefix=""
     )
-    layout = read_layout(path, key=file.key, unit=file.unit, options=options, prefix=prefix)
+    layout = read_layout(
+        path, key=file.key, unit=file.unit, options=options, prefix=prefix, origin=_origin(file)
+    )
     if file.position_sigma is None:
         return layout
     return layout.replace(position_sigma=[_survey_sigma(file, layout.dimension)])
+
+
+def _origin(file: schema.LayoutFileSpec) -> list[float] | None:
+    if file.origin is None:
+        return None
+    with within("origin"):
+        return [*numbers(file.origin[:2], "number"), *numbers(file.origin[2:], "length")]
 
 
 def _details(spec: schema.TagSpec, dimension: int) -> dict[str, Any]:

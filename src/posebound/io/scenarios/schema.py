@@ -119,6 +119,7 @@ class LayoutFileSpec(Section):
     encoding: str | None = None
     decimal: str | None = None
     sheet: Name | None = None
+    origin: Vector | None = None
     position_sigma: Scalars | None = None
 
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from posebound.base.progress import Progress, silent
+from posebound.model.notice import IMPLAUSIBLE_UNITS, Notice
 from posebound.views.terminal.text_table import Table
 from posebound.views.words import safe
-
-if TYPE_CHECKING:
-    from posebound.model.notice import Notice
 
 
 def _console(stderr: bool = False) -> Console:
@@ -51,6 +48,9 @@ def show(table: Table) -> None:
 
 def warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
+        if notice.code == IMPLAUSIBLE_UNITS:
+            # Every command has shown this one already, on reading the scenario.
+            continue
         say()
         say(f"Warning ({notice.code}): {notice.message}", "yellow")
 
