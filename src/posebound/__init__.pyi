@@ -61,13 +61,13 @@ from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import calibrate as calibrate
 from .studies.calibration.groups import GroupCalibration as GroupCalibration
 from .studies.calibration.systematic import Correction as Correction
-from .studies.coverage import Coverage as Coverage
-from .studies.coverage import CoverageSummary as CoverageSummary
-from .studies.coverage import Spread as Spread
 from .studies.coverage import coverage as coverage
 from .studies.evaluation.evaluate import Evaluation as Evaluation
 from .studies.evaluation.evaluate import PathScore as PathScore
 from .studies.evaluation.evaluate import evaluate as evaluate
+from .studies.maps.result import Coverage as Coverage
+from .studies.maps.result import CoverageSummary as CoverageSummary
+from .studies.maps.result import Spread as Spread
 from .studies.placement.place import PlacementResult as PlacementResult
 from .studies.placement.place import place as place
 from .studies.scores import Score as Score

@@ -26,6 +26,9 @@ def map_(
     headings: Annotated[
         str, typer.Option(metavar="RULE", help="Which heading counts: worst, rms or best.")
     ] = "worst",
+    survive_loss: Annotated[
+        bool, typer.Option("--survive-loss", help="Judge each place after the worst loss of any one anchor.")
+    ] = False,
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
@@ -61,7 +64,14 @@ def map_(
     notes = options.path_notes(path)
     with source.located(), printing.progress_bar("Bounds") as progress:
         over = path or options.changed_region(source.scenario.region, step, yaw_deg)
-        result = coverage(source.scenario, over, headings=headings, threads=threads, progress=progress)
+        result = coverage(
+            source.scenario,
+            over,
+            headings=headings,
+            survive_loss=survive_loss,
+            threads=threads,
+            progress=progress,
+        )
     summary = result.summary(limits)
     met = summary._meets(wanted)
     for file in filter(None, [*files, plot]):
@@ -74,6 +84,10 @@ def map_(
     if as_json:
         options.print_json(
             plain(summary)
+            | {
+                "anchors_heard": coverage_tables.anchors_heard(result),
+                "causes": coverage_tables.cause_shares(result, limits),
+            }
             | {"requirement_met": met if limits else None, "warnings": result.warnings, "notes": notes}
         )
     else:
@@ -81,6 +95,9 @@ def map_(
         printing.show_notes(f"In {trajectory}", notes)
         printing.show(coverage_tables.spreads(result, summary))
         printing.show(coverage_tables.shares(summary, limits))
+        printing.show(coverage_tables.causes(result, limits))
+        printing.say()
+        printing.say(coverage_tables.reception(result))
         printing.warn(result.warnings)
         options.verdict(limits, met, wanted)
         options.say_written(*files, plot)

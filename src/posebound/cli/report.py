@@ -40,7 +40,8 @@ def report(
     site = source.scenario
     if site.region is None:
         remarks.append(
-            "The scenario has no region, so the maps cover the anchors' floor plan at the body's height."
+            "The scenario has no region, so the maps cover the floor plan, "
+            "or else the floor between the anchors, at the body's height."
         )
     region = options.changed_region(site.region or coverage.region_about_anchors(site), step, yaw_deg)
     assert region is not None
@@ -56,7 +57,8 @@ def report(
         result = bound(site, site.pose or judged._middle_pose())
     summary = judged.summary(limits)
     met = summary._meets(wanted)
-    files = {scenario.name: source.text} | (layout_listing(site) if len(source.inputs) > 1 else {})
+    from_files = len(source.inputs) > 1 + len(site.floor_plan.files if site.floor_plan else ())
+    files = {scenario.name: source.text} | (layout_listing(site) if from_files else {})
     write_text(
         output, report_page(scenario.name, files, result, judged, summary, drawn, limits, wanted, remarks)
     )

@@ -28,10 +28,23 @@ def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement)
     if coverage.in_obstacle.any():
         values["in_obstacle"] = coverage.in_obstacle
     if requirement:
-        values["within_requirement"] = requirement.met(position, orientation)
+        values["within_requirement"] = coverage.met(requirement)
+    values |= {
+        "horizontal_95_m": coverage.horizontal_95_m,
+        "anchors_heard": coverage.anchors_heard,
+        "cause": coverage.causes(requirement),
+    }
+    if coverage.reference_hidden.any():
+        values["reference_hidden"] = coverage.reference_hidden
+    if coverage.critical_anchor is not None:
+        values["critical_anchor"] = coverage.critical_anchor
     if Path(path).suffix.lower() == ".csv":
-        write_table(path, places | values)
+        if not coverage.in_obstacle[~coverage.outside].any():
+            values.pop("in_obstacle", None)
+        write_table(path, {name: column[~coverage.outside] for name, column in (places | values).items()})
         return
+    if coverage.outside.any():
+        values["outside"] = coverage.outside
     shape = coverage.region.shape if coverage.region else position.shape
     arrays: dict[str, Any] = {name: array.reshape(shape) for name, array in values.items()}
     if coverage.region:

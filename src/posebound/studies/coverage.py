@@ -3,164 +3,35 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints, in_space
+from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.errors import PoseboundError, choice
 from posebound.base.progress import Progress, part_of, silent
-from posebound.bounds.batch import bound_many
-from posebound.bounds.joint import Joint
-from posebound.bounds.notices import LARGE_ANGLE, mirror_notice, scenario_notices
-from posebound.engine.system import System
-from posebound.geometry.pose import Pose, Poses
-from posebound.geometry.rotations import as_rpy, as_scipy, from_rpy
+from posebound.geometry.rotations import as_rpy, from_rpy
 from posebound.geometry.space import Region
 from posebound.geometry.trajectory import Trajectory
-from posebound.model.notice import Notice
 from posebound.model.occupancy import body_in_obstacles
 from posebound.model.regions import outside_region
-from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.trajectories import trajectory_poses
+from posebound.studies.maps.bounds import (
+    HORIZONTAL,
+    ORIENTATION,
+    POSITION,
+    after_worst_loss,
+    of_poses,
+    snapshot_bounds,
+)
+from posebound.studies.maps.places import Places
+from posebound.studies.maps.result import Coverage as Coverage
+from posebound.studies.maps.result import CoverageSummary as CoverageSummary
 
 MAX_POSES = 20_000_000
 HEADING_RULES = ("worst", "rms", "best")
-_MIRROR_CHECKS = 5
-
-
-@dataclass(frozen=True)
-class Spread:
-    """One bound over many places. ``rms`` is over the places where it is finite; the rest count all."""
-
-    median: float
-    p95: float
-    worst: float
-    worst_pose: Pose
-    rms: float
-
-
-@dataclass(frozen=True)
-class CoverageSummary:
-    """Over the ``places`` outside obstacles. ``within_share`` is None without a requirement."""
-
-    places: int
-    places_in_obstacles: int
-    position_bound_m: Spread
-    orientation_bound_rad: Spread
-    unobservable_share: float
-    within_share: float | None
-
-    def _meets(self, wanted_share: float) -> bool:
-        return self.within_share is None or self.within_share >= wanted_share
-
-
-@dataclass(frozen=True, eq=False)
-class Coverage:
-    """Bounds at ``positions`` (places, η), for each place one column a heading.
-
-    For a ``region``, places run through its grid in C order, so ``reshape(region.shape)`` gives a map. For a
-    trajectory there is one column, and ``times``. A heading that puts the body's origin or a tag into an obstacle
-    does not count, and a place is ``in_obstacle`` if none is left.
-    """
-
-    scenario: Scenario
-    positions: Floats
-    position_bounds_m: Floats
-    orientation_bounds_rad: Floats
-    headings: str
-    region: Region | None
-    times: Floats | None
-    _matrices: Floats  # (1 or places, headings, 3, 3)
-    _blocked: Bools  # (places, headings)
-
-    @cached_property
-    def in_obstacle(self) -> Bools:
-        return np.asarray(self._blocked.all(axis=1))
-
-    @property
-    def yaw_deg(self) -> Floats:
-        """Of each column for a region, and of each place for a trajectory."""
-        if self.region is not None and self.region.yaw_deg is not None:
-            return self.region.yaw_deg
-        return np.asarray(np.degrees(as_rpy(self._matrices)[..., 2]).ravel())
-
-    @cached_property
-    def position_bound_m(self) -> Floats:
-        """For each place, the worst, RMS or best over its headings."""
-        return self._combined(self.position_bounds_m)
-
-    @cached_property
-    def orientation_bound_rad(self) -> Floats:
-        return self._combined(self.orientation_bounds_rad)
-
-    @cached_property
-    def warnings(self) -> tuple[Notice, ...]:
-        """A mirror ambiguity is looked for at a few places only."""
-        notices = list(scenario_notices(self.scenario))
-        large = (
-            (self.orientation_bound_rad > LARGE_ANGLE)
-            & np.isfinite(self.orientation_bound_rad)
-            & ~self.in_obstacle
-        )
-        if large.any():
-            message = (
-                f"At {large.sum():,} places the orientation bound exceeds "
-                f"{math.degrees(LARGE_ANGLE):.0f}°, where a local bound says little."
-            )
-            notices.append(Notice("large_orientation_bound", message))
-        usable = np.flatnonzero(np.isfinite(self.position_bounds_m[:, 0]) & ~self._blocked[:, 0])
-        for place in np.random.default_rng(0).choice(usable, min(len(usable), _MIRROR_CHECKS), replace=False):
-            pose = self._pose(place, 0)
-            for found in mirror_notice(Joint.of(System.at(self.scenario, Poses.of(pose)))):
-                where = ", ".join(f"{value:.6g}" for value in pose.position)
-                return (
-                    *notices,
-                    Notice(found.code, f"For the body at ({where}) m: {found.message}", found.pose),
-                )
-        return tuple(notices)
-
-    def summary(self, requirement: Requirement | None = None) -> CoverageSummary:
-        places = np.flatnonzero(~self.in_obstacle)
-        position, orientation = self.position_bound_m[places], self.orientation_bound_rad[places]
-        return CoverageSummary(
-            len(places),
-            len(self.positions) - len(places),
-            self._spread(position, self.position_bounds_m, places),
-            self._spread(orientation, self.orientation_bounds_rad, places),
-            float(np.isinf(position + orientation).mean()),
-            float(requirement.met(position, orientation).mean()) if requirement else None,
-        )
-
-    def _combined(self, bounds: Floats) -> Floats:
-        counted = ~self._blocked | self.in_obstacle[:, None]
-        if self.headings == "rms":
-            return np.asarray(np.sqrt(np.mean(bounds**2, axis=1, where=counted)))
-        if self.headings == "worst":
-            return np.asarray(bounds.max(axis=1, where=counted, initial=0.0))
-        return np.asarray(bounds.min(axis=1, where=counted, initial=np.inf))
-
-    def _pose(self, place: int, heading: int) -> Pose:
-        return Pose(
-            self.positions[place], matrix=self._matrices[min(place, len(self._matrices) - 1), heading]
-        )
-
-    def _middle_pose(self) -> Pose:
-        distances = np.linalg.norm(self.positions - self.positions.mean(axis=0), axis=1)
-        place = int(np.where(self.in_obstacle, np.inf, distances).argmin())
-        return self._pose(place, int(self._blocked[place].argmin()))
-
-    def _spread(self, values: Floats, each: Floats, places: Ints) -> Spread:
-        place, finite = int(places[values.argmax()]), values[np.isfinite(values)]
-        free = np.flatnonzero(~self._blocked[place])
-        heading = free[each[place, free].argmin() if self.headings == "best" else each[place, free].argmax()]
-        # Interpolating towards infinity would give NaN.
-        quantiles = np.quantile(np.minimum(values, 1e300), [0.5, 0.95])
-        median, p95 = np.where(quantiles > 1e200, np.inf, quantiles).tolist()
-        rms = float(np.sqrt(np.mean(finite**2))) if len(finite) else np.inf
-        return Spread(median, p95, float(values.max()), self._pose(place, int(heading)), rms)
+# The share of the work that the bounds with all anchors take, where each anchor's loss is tried too.
+_BEFORE_LOSSES = 0.1
 
 
 def coverage(
@@ -168,44 +39,68 @@ def coverage(
     over: Region | Trajectory | None = None,
     *,
     headings: str = "worst",
+    survive_loss: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Coverage:
     """The joint bound ``over`` a region, by default the scenario's, or along a trajectory.
 
     A place counts with its ``worst``, ``rms`` or ``best`` heading. Epochs without a pose are left out.
+    With ``survive_loss``, each bound is the worst after the loss of any one anchor.
     """
     require_scenario(scenario)
-    headings = choice("rule", headings, HEADING_RULES, ("headings",))
-    region, times = None, None
+    places, region, times = _places(scenario, over, choice("rule", headings, HEADING_RULES, ("headings",)))
+    bounds, inside, shape = snapshot_bounds, np.flatnonzero(~places.outside), places.blocked.shape
+    table, positions = np.full((3, *shape), np.nan), places.positions[inside]
+    before_loss, lost_anchor = (table[:2].copy(), np.full(shape, -1)) if survive_loss else (None, None)
+    for index, matrices in enumerate(of_poses(places.matrices, inside).swapaxes(0, 1)):
+        part = part_of(progress or silent, index / shape[1], (index + 1) / shape[1])
+        found = bounds(
+            scenario, positions, matrices, threads, part_of(part, 0, _BEFORE_LOSSES if survive_loss else 1)
+        )
+        if before_loss is not None and lost_anchor is not None:
+            before_loss[:, inside, index] = found[:2]
+            found, lost_anchor[inside, index] = after_worst_loss(
+                bounds, scenario, positions, matrices, found, threads, part_of(part, _BEFORE_LOSSES, 1)
+            )
+        table[:, inside, index] = found
+    return Coverage(
+        scenario, places.positions, table[POSITION], table[ORIENTATION], places.rule, region, times,
+        places, table[HORIZONTAL], bounds, threads, False, before_loss, lost_anchor,
+    )  # fmt: skip
+
+
+def _places(
+    scenario: Scenario, over: Region | Trajectory | None, rule: str
+) -> tuple[Places, Region | None, Floats | None]:
     if isinstance(over, Trajectory):
         poses, times = trajectory_poses(scenario, over)
-        positions, matrices = poses.positions[:, : scenario.dimension], poses.matrices[:, None]
-        blocked = np.zeros((len(positions), 1), dtype=bool)
-    else:
-        region = scenario.replace(region=over).region if over else scenario.region
-        if region is None:
-            raise PoseboundError(
-                f"is needed here; add, for example, {_as_yaml(region_about_anchors(scenario))}", ("region",)
-            )
-        positions, matrices = grid(region), heading_matrices(scenario, region)[None]
-        blocked = blocked_poses(scenario.replace(region=region), in_space(positions), matrices[0])
-    count = matrices.shape[1]
-    bounds = np.empty((2, len(positions), count))
-    for index in range(count):
-        part = part_of(progress or silent, index / count, (index + 1) / count)
-        result = bound_many(scenario, positions, as_scipy(matrices[:, index]), threads=threads, progress=part)
-        bounds[0, :, index], bounds[1, :, index] = result.position_bound_m, result.orientation_bound_rad
-    return Coverage(scenario, positions, bounds[0], bounds[1], headings, region, times, matrices, blocked)
+        nowhere = np.zeros((len(poses), 1), dtype=bool)
+        positions = poses.positions[:, : scenario.dimension]
+        return Places(positions, poses.matrices[:, None], nowhere, nowhere[:, 0], rule), None, times
+    if over is not None and over is not scenario.region:
+        scenario = scenario.replace(region=over)
+    region = scenario.region
+    if region is None:
+        example = _as_yaml(region_about_anchors(scenario))
+        raise PoseboundError(f"is needed here; add, for example, {example}", ("region",))
+    positions, matrices = grid(region), heading_matrices(scenario, region)
+    blocked = blocked_poses(scenario, in_space(positions), matrices)
+    outside = outside_region(region, scenario.floor_plan, positions)
+    return Places(positions, matrices[None], blocked, outside, rule), region, None
 
 
 def blocked_poses(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:
     """(places, headings): where the body would be in an obstacle, or outside the scenario's region."""
-    blocked = np.stack([body_in_obstacles(scenario, positions, matrix) for matrix in matrices], axis=1)
+    blocked, inside = np.ones((len(positions), len(matrices)), dtype=bool), np.arange(len(positions))
     if scenario.region:
-        blocked[outside_region(scenario.region, scenario.floor_plan, positions)] = True
+        inside = inside[~outside_region(scenario.region, scenario.floor_plan, positions)]
+    for heading, matrix in enumerate(matrices):
+        blocked[inside, heading] = body_in_obstacles(scenario, positions[inside], matrix)
     if blocked.all():
-        raise PoseboundError("puts the body inside obstacles at every place; make it larger", ("region",))
+        raise PoseboundError(
+            "puts the body inside obstacles at every place; make it larger, or its step smaller", ("region",)
+        )
     return blocked
 
 
@@ -241,9 +136,12 @@ def grid(region: Region) -> Floats:
 
 
 def region_about_anchors(scenario: Scenario) -> Region:
-    """The floor plan that holds the anchors and the body, at the body's height."""
+    """The floor plan's free space, or else the floor that holds the anchors and the body, at the body's height."""
     points = scenario.anchors.positions
     middle = scenario.pose.position if scenario.pose else points.mean(axis=0)
+    if plan := scenario.floor_plan:
+        step = float(f"{np.ptp(plan.extent, axis=0).max() / 100:.1g}")
+        return Region(step=step, z=middle[2] if scenario.dimension == 3 else None)
     low, high = np.minimum(points.min(axis=0), middle), np.maximum(points.max(axis=0), middle)
     step = float(f"{(np.max((high - low)[:2]) or 1.0) / 50:.1g}")
     low, high = np.floor(low / step) * step + step / 2, np.ceil(high / step) * step + step / 2
@@ -257,5 +155,8 @@ def _one_or_each(values: Floats) -> str:
 
 
 def _as_yaml(region: Region) -> str:
+    if region.free_space:
+        height = f"z: {region.min[2]:g}, " if region.dimension == 3 else ""
+        return f"'region: {{{height}step: {_one_or_each(region.step)}}}'"
     low, high = ([float(f"{value:.10g}") for value in corner] for corner in (region.min, region.max))
     return f"'region: {{min: {low}, max: {high}, step: {_one_or_each(region.step)}}}'"

@@ -11,6 +11,7 @@ from posebound.bounds.result import Bound
 from posebound.io.text import FilePath
 from posebound.views import words
 from posebound.views.figures import drawing
+from posebound.views.figures.site_drawing import draw_arrows, draw_site
 
 # The radius, in deviations, that holds 95 % of a normal error in two dimensions.
 _RADIUS = float(np.sqrt(-2 * np.log(0.05)))
@@ -24,7 +25,7 @@ def save_bound_figure(bound: Bound, path: FilePath) -> None:
         for (site, body), view in zip(panels, views, strict=True):
             side = "from above" if view == (0, 1) else "from the side"
             _draw_links(site, bound, view)
-            drawing.draw_site(site, bound.scenario, view)
+            draw_site(site, bound.scenario, view)
             _draw_body(body, bound, view)
             site.set_title(f"Layout {side}")
             body.set_title(f"Body {side}, with 95 % ellipses")
@@ -66,6 +67,8 @@ def _draw_body(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
             axes.fill(
                 outline[:, 0], outline[:, 1], color=drawing.BLUE if index else drawing.ORANGE, alpha=0.25
             )
+    reach = np.abs(scenario.tags.positions).max()
+    draw_arrows(axes, origin[None], 0.6 * reach * bound.pose._axes[None, view, 0], drawing.ORANGE, "heading")
     if np.isnan(covariances).any():
         axes.text(0.02, 0.02, "A point without an ellipse is unbounded.", transform=axes.transAxes, size=8)
     drawing.label_points(axes, scenario.tags, tags)

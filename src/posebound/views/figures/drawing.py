@@ -1,4 +1,4 @@
-"""What all figures share: style, saving, and the drawing of a layout."""
+"""What all figures share: style, saving, ticks, labels and legends."""
 
 from __future__ import annotations
 
@@ -11,17 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
-from posebound.geometry.space import Box
 from posebound.io.text import FilePath, written_whole
 from posebound.model.layout import Layout
-from posebound.model.scenario import Scenario
 from posebound.views.words import safe
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
@@ -37,9 +36,14 @@ _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "legend.frameon": False,
+    "hatch.linewidth": 0.5,
     "grid.alpha": 0.25,
     "savefig.dpi": 150,
 }
+_NAME = "name of a point"
+# In typographic points: half a marker, and the distances at which a name is tried on each side of it.
+_MARKER, _GAPS = 4, (4, 12)
+_SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.3), (0, -1.3), (1.3, 0), (-1.3, 0)])
 HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 
@@ -50,6 +54,7 @@ def figure_file(path: FilePath, width: float, height: float) -> Iterator[Figure]
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
+        _spread_labels(figure)
         # Matplotlib's PDF writer hides a full disk behind an error of its own.
         drawn = io.BytesIO()
         figure.savefig(drawn, format=Path(path).suffix[1:].lower() or None)
@@ -59,10 +64,10 @@ def figure_file(path: FilePath, width: float, height: float) -> Iterator[Figure]
 
 def plain_log_ticks(axis: Axis, decades: float) -> None:
     """Ticks such as 0.2, 0.5, 1 on a logarithmic axis that spans so many decades."""
-    steps = (
-        (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 1 else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 1 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(
+        LogLocator(subs=steps, numticks=30) if decades > 0.5 else MaxNLocator(6, steps=[1, 2, 5, 10])
     )
-    axis.set_major_locator(LogLocator(subs=steps, numticks=30) if decades > 0.3 else MaxNLocator(6))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -75,7 +80,7 @@ def log_axes(axes: Axes) -> None:
 
 
 def label_points(axes: Axes, layout: Layout, points: Any) -> None:
-    """Names beside points; those that coincide in this view share a label."""
+    """Names beside points; those that coincide in this view share a label. ``figure_file`` moves them apart."""
     if len(layout) > MOST_LABELS:
         return
     grain = 0.02 * (float(abs(points - points.mean(axis=0)).max()) or 1.0)
@@ -84,41 +89,43 @@ def label_points(axes: Axes, layout: Layout, points: Any) -> None:
         spots.setdefault(tuple(round(value / grain) for value in point), []).append(index)
     for members in spots.values():
         text = ", ".join(safe(layout.names[index])[:24] for index in members)
-        axes.annotate(
-            text,
-            points[members[0]],
-            xytext=(4, 5),
-            textcoords="offset points",
-            size=8,
-            path_effects=HALO,
-            zorder=7,
-        )
+        style: Any = {
+            "textcoords": "offset points",
+            "size": 8,
+            "path_effects": HALO,
+            "zorder": 7,
+            "gid": _NAME,
+        }
+        axes.annotate(text, points[members[0]], xytext=(0, 0), in_layout=False, **style)
 
 
-def draw_site(axes: Axes, scenario: Scenario, view: tuple[int, int] = (0, 1)) -> None:
-    """Anchors and obstacles, seen along the axis that ``view`` leaves out."""
-    across, up = view
-    for index, box in enumerate(box for box in scenario.obstacles if isinstance(box, Box)):
-        size = box.max - box.min
-        label = "obstacle" if index == 0 else None
-        corner = (box.min[across], box.min[up])
-        axes.add_patch(
-            Rectangle(corner, size[across], size[up], fc="#8888", ec="#444", lw=0.8, zorder=4, label=label)
-        )
-    points = scenario.anchors.positions[:, view]
-    axes.plot(
-        points[:, 0],
-        points[:, 1],
-        "^",
-        ms=8,
-        mfc="white",
-        mec="black",
-        zorder=6,
-        label="anchor",
-        clip_on=False,
-    )
-    label_points(axes, scenario.anchors, points)
-    axes.set(xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)", aspect="equal")
+def _spread_labels(figure: Figure) -> None:
+    """Give each name the side of its point where it covers the least of the other names, points and the frame."""
+    named = {axes: [text for text in axes.texts if text.get_gid() == _NAME] for axes in figure.axes}
+    if not any(named.values()):
+        return
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    point = figure.dpi / 72
+    for axes, found in named.items():
+        labels: list[Any] = found
+        spots = [axes.transData.transform(label.xy) for label in labels]
+        taken = [Bbox([spot - _MARKER * point, spot + _MARKER * point]) for spot in spots]
+        for label, spot in zip(labels, spots, strict=True):
+            size = label.get_window_extent().size
+            corners = [spot + side * gap * point + (side - 1) * size / 2 for gap in _GAPS for side in _SIDES]
+            boxes = [Bbox([corner, corner + size]) for corner in corners]
+            harm = [
+                size.prod() - _overlap(box, axes.bbox) + 4 * sum(_overlap(box, other) for other in taken)
+                for box in boxes
+            ]
+            taken.append(boxes[int(np.round(harm).argmin())])
+            label.set(position=tuple((taken[-1].p0 - spot) / point), va="bottom", gid=None)
+
+
+def _overlap(one: Bbox, other: Bbox) -> float:
+    (west, south), (east, north) = np.maximum(one.p0, other.p0), np.minimum(one.p1, other.p1)
+    return float(max(east - west, 0.0) * max(north - south, 0.0))
 
 
 def shared_legend(figure: Figure, columns: int = 6) -> None:

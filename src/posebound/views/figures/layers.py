@@ -1,4 +1,4 @@
-"""A coverage's two bounds in the units, slices and colour range in which maps show them."""
+"""A coverage's bounds in the units, slices and colour range in which maps show them."""
 
 from __future__ import annotations
 
@@ -21,10 +21,11 @@ class Layer(NamedTuple):
     size: float  # of the unit, in metres or radians
     values: list[Floats]  # for each coverage, in that unit; NaN inside obstacles
     limit: float | None
+    quantity: str
 
     @property
     def label(self) -> str:
-        return f"{self.name.lower()} bound ({self.unit})"
+        return f"{self.quantity} ({self.unit})"
 
     @property
     def finite(self) -> Floats:
@@ -32,18 +33,41 @@ class Layer(NamedTuple):
         return np.asarray(values[np.isfinite(values)])
 
 
-def layers(coverages: Sequence[Coverage], requirement: Requirement) -> tuple[Layer, Layer]:
-    def layer(name: str, key: str, size: float, unit: str, limit: float | None) -> Layer:
-        values = [np.where(each.in_obstacle, np.nan, getattr(each, key) / size) for each in coverages]
-        return Layer(name, unit, size, values, limit and limit / size)
+def layers(coverages: Sequence[Coverage], requirement: Requirement) -> list[Layer]:
+    """Position and orientation; a body that is a point has only the first."""
+    unit = _length_unit(coverages[-1].position_bound_m)
+    found = [
+        _layer(coverages, "Position", "position_bound_m", unit, requirement.position_m, "position bound")
+    ]
+    if not all(coverage._is_point for coverage in coverages):
+        degrees, limit = (math.pi / 180, "°"), requirement.orientation_rad
+        found.append(
+            _layer(coverages, "Orientation", "orientation_bound_rad", degrees, limit, "orientation bound")
+        )
+    return found
 
-    lengths = coverages[-1].position_bound_m
-    lengths = lengths[np.isfinite(lengths)]
-    unit = words.length_unit(float(np.median(lengths)) if len(lengths) else 1.0)
-    return (
-        layer("Position", "position_bound_m", *unit, requirement.position_m),
-        layer("Orientation", "orientation_bound_rad", math.pi / 180, "°", requirement.orientation_rad),
-    )
+
+def horizontal_layer(coverages: Sequence[Coverage]) -> Layer:
+    unit = _length_unit(coverages[-1].horizontal_95_m)
+    return _layer(coverages, "Horizontal error, 95 %", "horizontal_95_m", unit, None, "radius")
+
+
+def _length_unit(lengths: Floats) -> tuple[float, str]:
+    finite = lengths[np.isfinite(lengths)]
+    return words.length_unit(float(np.median(finite)) if len(finite) else 1.0)
+
+
+def _layer(
+    coverages: Sequence[Coverage],
+    name: str,
+    key: str,
+    unit: tuple[float, str],
+    limit: float | None,
+    quantity: str,
+) -> Layer:
+    size, unit_name = unit
+    values = [np.where(each.in_obstacle, np.nan, getattr(each, key) / size) for each in coverages]
+    return Layer(name, unit_name, size, values, limit and limit / size, quantity)
 
 
 def colour_limits(layer: Layer) -> tuple[float, float]:

@@ -1,36 +1,27 @@
-"""Maps of the bound, and the bound along a trajectory."""
+"""Maps of the verdict and the bounds, and the bound along a trajectory."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
-from posebound.base.arrays import Floats
-from posebound.geometry.space import Region
 from posebound.io.text import FilePath
 from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
-from posebound.studies.coverage import Coverage
+from posebound.studies.maps.result import Coverage
 from posebound.views import words
 from posebound.views.figures import drawing
-from posebound.views.figures.layers import Layer, colour_limits, layers, plane_of, slices
+from posebound.views.figures.layers import horizontal_layer, layers, slices
+from posebound.views.figures.map_panels import FAILING, UNBOUNDED, Panel, draw_heard, draw_layer, draw_verdict
 from posebound.views.terminal import coverage_tables
 
 _MOST_SLICES = 4
-_UNBOUNDED, _CONTOUR = "#e8a3c8", "#d7191c"
-
-
-class _Panel(NamedTuple):
-    title: str
-    coverage: Coverage
-    level: int
+# Draws one quantity on some axes, one for each panel.
+Row = Callable[[Sequence[Axes], Sequence[Panel]], None]
 
 
 def save_map(coverage: Coverage, requirement: Requirement, path: FilePath) -> None:
@@ -42,17 +33,58 @@ def save_map(coverage: Coverage, requirement: Requirement, path: FilePath) -> No
     title = f"Joint bound {coverage_tables.extent(coverage)}"
     if len(chosen) < len(names):
         title += f"; {len(chosen)} of {len(names)} slices"
-    _save_panels([_Panel(names[level], coverage, level) for level in chosen], requirement, title, path)
+    panels = [Panel(names[level], coverage, level) for level in chosen]
+    rows = _rows(panels, requirement)
+    rows.append(partial(draw_layer, horizontal_layer([coverage] * len(panels))))
+    if np.ptp(coverage.anchors_heard[~coverage.in_obstacle]):
+        rows.append(draw_heard)
+    _save_rows(rows, panels, title, path)
 
 
 def save_comparison(before: Coverage, after: Coverage, requirement: Requirement, path: FilePath) -> None:
     names = slices(after.region) if after.region else [""]
     level = len(names) // 2
     panels = [
-        _Panel(", ".join(filter(None, [label, names[level]])), each, level)
+        Panel(", ".join(filter(None, [label, names[level]])), each, level)
         for label, each in (("before", before), ("after", after))
     ]
-    _save_panels(panels, requirement, f"Joint bound {coverage_tables.extent(after)}", path)
+    rows = _rows(panels, requirement)
+    if not np.array_equal(before.scenario.tags.positions, after.scenario.tags.positions):
+        rows.append(_draw_tag_layouts)
+    _save_rows(rows, panels, f"Joint bound {coverage_tables.extent(after)}", path)
+
+
+def _rows(panels: Sequence[Panel], requirement: Requirement) -> list[Row]:
+    """The verdict, if there is one to give, and the bounds."""
+    coverages = [panel.coverage for panel in panels]
+    rows: list[Row] = [partial(draw_layer, layer) for layer in layers(coverages, requirement)]
+    if requirement or any(each._cause_numbers(requirement).any() for each in coverages):
+        rows.insert(0, partial(draw_verdict, requirement))
+    return rows
+
+
+def _save_rows(rows: Sequence[Row], panels: Sequence[Panel], title: str, path: FilePath) -> None:
+    """Each quantity has a row of panels. With one panel, two quantities share a row, unless the site is long."""
+    aspect = panels[0].aspect
+    columns = len(panels) if len(panels) > 1 else 2 if len(rows) > 1 and aspect > 0.25 else 1
+    width = (9 if columns == 1 else 6.2 if columns == 2 else 4.4) * (1 if aspect < 1 else 0.85)
+    lines = math.ceil(len(rows) * len(panels) / columns)
+    height = 0.8 * width * float(np.clip(aspect, 0.12, 1.2)) + 0.75
+    with drawing.figure_file(path, width * columns, 1 + height * lines) as figure:
+        grid = figure.subplots(lines, columns, squeeze=False).ravel().tolist()
+        for number, row in enumerate(rows):
+            row(grid[number * len(panels) : (number + 1) * len(panels)], panels)
+        for axes in grid[len(rows) * len(panels) :]:
+            axes.remove()
+        figure.suptitle(title)
+        drawing.shared_legend(figure, 4 if columns == 1 else 5)
+
+
+def _draw_tag_layouts(row: Sequence[Axes], panels: Sequence[Panel]) -> None:
+    row[1].sharex(row[0])
+    row[1].sharey(row[0])
+    for axes, panel, title in zip(row, panels, ("before", "after"), strict=True):
+        _draw_tags(axes, panel.coverage.scenario.tags, title)
 
 
 def _draw_tags(axes: Axes, layout: Layout, title: str) -> None:
@@ -64,126 +96,28 @@ def _draw_tags(axes: Axes, layout: Layout, title: str) -> None:
     axes.margins(0.25)
 
 
-def _save_panels(panels: Sequence[_Panel], requirement: Requirement, title: str, path: FilePath) -> None:
-    first = panels[0].coverage
-    view = plane_of(first.region) if first.region else (0, 1)
-    extent = np.ptp(np.r_[first.positions[[0, -1]], first.scenario.anchors.positions][:, view], axis=0)
-    height = 4.2 * float(np.clip(extent[1] / (extent[0] or 1.0), 0.3, 1.2)) + 0.75
-    every = layers([panel.coverage for panel in panels], requirement)
-    tags = [panel.coverage.scenario.tags for panel in panels]
-    moved = not np.array_equal(tags[0].positions, tags[-1].positions)
-    with drawing.figure_file(path, 11 + 3 * moved, 0.8 + height * len(panels)) as figure:
-        grid = figure.subplots(len(panels), 2 + moved, squeeze=False, width_ratios=[3, 3, 2][: 2 + moved])
-        if moved:
-            grid[1, 2].sharex(grid[0, 2])
-            grid[1, 2].sharey(grid[0, 2])
-            for axes, layout, label in zip(grid[:, 2], tags, ("before", "after"), strict=True):
-                _draw_tags(axes, layout, label)
-        for column, layer in zip(grid.T[:2], every, strict=True):
-            norm = LogNorm(*colour_limits(layer))
-            for axes, panel, values in zip(column, panels, layer.values, strict=True):
-                image = _draw(axes, panel, values, norm, layer.limit, view)
-                axes.set_title(", ".join(filter(None, [layer.name, panel.title])))
-            _colour_bar(figure, image, list(column), layer)
-        figure.suptitle(title)
-        drawing.shared_legend(figure)
-
-
-def _colour_bar(figure: Figure, image: Any, beside: list[Axes], layer: Layer) -> None:
-    finite = layer.finite
-    if not (finite > 0).any():
-        return
-    low, high = colour_limits(layer)
-    extend = "max" if finite.max() > high else "neither"
-    bar = figure.colorbar(
-        image, ax=beside, label=layer.label, extend=extend, aspect=18 * len(beside), shrink=0.9
-    )
-    drawing.plain_log_ticks(bar.ax.yaxis, math.log10(high / low))
-    if layer.limit and low < layer.limit < high:
-        bar.ax.axhline(layer.limit, color=_CONTOUR)
-
-
-def _draw(
-    axes: Axes, panel: _Panel, values: Floats, norm: LogNorm, limit: float | None, view: tuple[int, int]
-) -> Any:
-    coverage = panel.coverage
-    style: dict[str, Any] = {"cmap": colormaps["viridis"], "norm": norm, "rasterized": True}
-    if coverage.region is None:
-        (x, y), blind = coverage.positions[:, view].T, np.isinf(values)
-        image = axes.scatter(x[~blind], y[~blind], 9, np.maximum(values[~blind], 1e-300), **style)
-        axes.plot(x[blind], y[blind], "s", ms=3, color=_UNBOUNDED)
-    else:
-        image = _draw_cells(axes, coverage.region, values, panel.level, limit, view, style)
-    if np.isinf(values).any():
-        axes.fill([], [], color=_UNBOUNDED, label="unobservable")
-    if np.isnan(values).any():
-        axes.fill([], [], fc="white", ec="#bbb", label="no room for the body")
-    if not np.nan_to_num(values).any():
-        axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=drawing.HALO)
-    drawing.draw_site(axes, coverage.scenario, view)
-    axes.use_sticky_edges = False
-    axes.margins(0.1)
-    return image
-
-
-def _draw_cells(
-    axes: Axes,
-    region: Region,
-    values: Floats,
-    level: int,
-    limit: float | None,
-    view: tuple[int, int],
-    style: dict[str, Any],
-) -> Any:
-    cells = np.moveaxis(values.reshape(region.shape), view[::-1], (0, 1))
-    cells = cells[:, :, level] if cells.ndim == 3 else cells
-    centres = [region.axes[axis] for axis in view]
-    edges = [
-        np.r_[line - region.step[axis] / 2, line[-1] + region.step[axis] / 2]
-        for line, axis in zip(centres, view, strict=True)
-    ]
-    image = axes.pcolormesh(*edges, np.ma.masked_invalid(np.maximum(cells, 1e-300)), **style)
-    if np.isinf(cells).any():
-        blind = np.ma.masked_equal(np.isinf(cells) * 1.0, 0)
-        axes.pcolormesh(
-            *edges,
-            blind,
-            cmap=colormaps["gray"].with_extremes(over=_UNBOUNDED),
-            vmin=-1,
-            vmax=0,
-            rasterized=True,
-        )
-    if limit and min(cells.shape) > 1 and (cells <= limit).any() and (cells > limit).any():
-        axes.contour(
-            *centres,
-            np.ma.masked_invalid(np.minimum(cells, 3 * limit)),
-            [limit],
-            colors=_CONTOUR,
-            linewidths=1.3,
-        )
-        axes.plot([], [], color=_CONTOUR, label="requirement")
-    return image
-
-
 def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> None:
     assert coverage.times is not None
-    times = coverage.times - coverage.times[0]
-    with drawing.figure_file(path, 11, 7.5) as figure:
-        for (plan, curve), layer in zip(
-            figure.subplots(2, 2, height_ratios=[3, 2]).T, layers([coverage], requirement), strict=True
-        ):
+    times, shown = coverage.times - coverage.times[0], layers([coverage], requirement)
+    with drawing.figure_file(path, 2 + 4.5 * len(shown), 7.5) as figure:
+        grid = figure.subplots(2, len(shown), height_ratios=[3, 2], squeeze=False)
+        for (plan, curve), layer in zip(grid.T, shown, strict=True):
+            draw_layer(layer, [plan], [Panel("", coverage, 0)])
             values = layer.values[0]
-            image = _draw(plan, _Panel("", coverage, 0), values, LogNorm(*colour_limits(layer)), None, (0, 1))
-            _colour_bar(figure, image, [plan], layer)
-            plan.set_title(layer.name)
             curve.plot(times, np.where(np.isinf(values), np.nan, values), color=drawing.BLUE, lw=1)
-            blind = times[np.isinf(values)]
-            curve.plot(
-                blind, 0.98 + 0 * blind, "s", ms=3, color=_UNBOUNDED, transform=curve.get_xaxis_transform()
-            )
-            if layer.limit:
-                curve.axhline(layer.limit, color=_CONTOUR, label="requirement")
+            for marked, level, colour, label in (
+                (np.isinf(values), 0.98, UNBOUNDED, "unobservable"),
+                (coverage.ambiguous, 0.94, drawing.ORANGE, coverage_tables.CAUSE_WORDS["ambiguous"]),
+            ):
+                if marked.any():
+                    along_top = {"transform": curve.get_xaxis_transform(), "color": colour, "label": label}
+                    curve.plot(times[marked], np.full(marked.sum(), level), "s", ms=3, **along_top)
             curve.set(xlabel="time (s)", ylabel=layer.label, ylim=(0, None))
+            if layer.limit:
+                top = max(curve.get_ylim()[1], 1.15 * layer.limit)
+                curve.axhline(layer.limit, color=FAILING, lw=1)
+                curve.axhspan(layer.limit, top, color=FAILING, alpha=0.1, lw=0)
+                curve.set_ylim(0, top)
             curve.grid()
         figure.suptitle(f"Joint bound along {words.count(len(times), 'pose')}")
-        drawing.shared_legend(figure)
+        drawing.shared_legend(figure, 4)

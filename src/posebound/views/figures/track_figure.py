@@ -14,6 +14,7 @@ from posebound.io.text import FilePath
 from posebound.model.scenario import Scenario
 from posebound.views import words
 from posebound.views.figures import drawing
+from posebound.views.figures.site_drawing import draw_site
 
 if TYPE_CHECKING:
     from posebound.bounds.tracking import TrackBound
@@ -46,7 +47,7 @@ def save_track_figure(
     with drawing.figure_file(path, 11, 5) as figure:
         panels = figure.subplot_mosaic([["site", "position"], ["site", "orientation"]], width_ratios=[2, 3])
         site, found = panels["site"], positions[np.isfinite(positions).all(axis=1)]
-        drawing.draw_site(site, scenario)
+        draw_site(site, scenario)
         site.plot(positions[:, 0], positions[:, 1], color=drawing.GREEN, lw=1, zorder=5, label="path")
         site.plot(found[:1, 0], found[:1, 1], "o", color=drawing.GREEN, zorder=5, label="start")
         for name in ("position", "orientation"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from plotly.offline import get_plotlyjs
 
 from posebound.base.arrays import Floats, in_space
 from posebound.bounds.result import Bound
-from posebound.geometry.space import Box
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
+from posebound.model.site import footprint_of, heights_of
 from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.version import __version__
 from posebound.views import words
 from posebound.views.figures import drawing
 from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
+from posebound.views.figures.site_drawing import drawn_heights, obstacle_shapes, wall_lines
 from posebound.views.terminal import bound_tables, coverage_tables
 
 # More than this many poses would make the page slow to open.
@@ -51,10 +53,14 @@ def report_page(
     return environment.get_template("report.html").render(
         title=title,
         outline=words.outline(bound.scenario),
-        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings)),
+        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings), coverage._is_point),
         tone="plain" if not requirement else "met" if met else "missed",
         pose_tables=[bound_tables.headline(bound), bound_tables.free_motions(bound)],
-        map_tables=[coverage_tables.spreads(coverage, summary), coverage_tables.shares(summary, requirement)],
+        map_tables=[
+            coverage_tables.spreads(coverage, summary),
+            coverage_tables.shares(summary, requirement),
+            coverage_tables.causes(coverage, requirement),
+        ],
         cause_tables=[
             bound_tables.contributions(bound, _MOST_ROWS),
             bound_tables.budget(bound),
@@ -90,13 +96,14 @@ def _verdict(
     wanted_share: float,
     met: bool,
     warnings: int,
+    is_point: bool,
 ) -> list[str]:
     def reach(position: float, orientation: float) -> str:
         parts = (("position", position, words.length), ("orientation", orientation, words.angle))
         return " and ".join(
             f"the {name} cannot be determined" if math.isinf(value)
             else f"the {name} can be known to {write(value)}" if value else f"the {name} is known"
-            for name, value, write in parts
+            for name, value, write in (parts[:1] if is_point else parts)
         )  # fmt: skip
 
     lines = [f"At the pose shown, {reach(bound.position_bound_m, bound.orientation_bound_rad)}."]
@@ -108,6 +115,8 @@ def _verdict(
     )
     if summary.unobservable_share:
         lines.append(f"The pose is unobservable over {words.percent(summary.unobservable_share)} of it.")
+    if summary.ambiguous_share:
+        lines.append(f"Over {words.percent(summary.ambiguous_share)} of it, a rival pose fits about as well.")
     if warnings:
         lines.append(f"Mind the {words.count(warnings, 'warning')} below.")
     return lines
@@ -118,8 +127,25 @@ def _names(names: tuple[str, ...]) -> list[str]:
     return [html.escape(words.safe(name), quote=False) for name in names]
 
 
-def _corners(box: Box) -> list[list[float]]:
-    return [in_space(box.min).tolist(), in_space(box.max).tolist()]
+def _broken_line(runs: Iterable[Floats]) -> list[list[float] | None]:
+    """Runs of points as one list, with a gap after each."""
+    return [point for run in runs for point in [*run.round(3).tolist(), None]]
+
+
+def _walls(scenario: Scenario) -> list[Floats]:
+    return [run for runs in wall_lines(scenario).values() for run in runs]
+
+
+def _edges(scenario: Scenario) -> Iterator[Floats]:
+    """Walls where they meet the floor, and the edges of obstacles."""
+    yield from map(in_space, _walls(scenario))
+    for obstacle in scenario.obstacles:
+        corners, heights = (
+            footprint_of(obstacle),
+            drawn_heights(scenario, heights_of(obstacle, scenario.dimension)),
+        )
+        rings = np.array([np.insert(np.r_[corners, corners[:1]], 2, height, axis=1) for height in heights])
+        yield from (*rings, *rings.swapaxes(0, 1))
 
 
 def _scene(bound: Bound) -> dict[str, Any]:
@@ -136,7 +162,7 @@ def _scene(bound: Bound) -> dict[str, Any]:
         "tagNames": _names(scenario.tags.names),
         "origin": in_space(bound.pose.position).tolist(),
         "links": np.c_[rows.anchor[used], rows.tag[used]].tolist(),
-        "obstacles": [_corners(box) for box in scenario.obstacles if isinstance(box, Box)],
+        "edges": _broken_line(_edges(scenario)),
         "semiAxes": semi_axes,
         "planar": scenario.dimension == 2,
         "mostLabels": drawing.MOST_LABELS,
@@ -158,8 +184,8 @@ def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
 
     shown = []
     each = (coverage.position_bounds_m, coverage.orientation_bounds_rad)
-    for layer, bounds in zip(layers([coverage], requirement), each, strict=True):
-        values = np.where(coverage._blocked, np.nan, bounds / layer.size)
+    for layer, bounds in zip(layers([coverage], requirement), each, strict=False):
+        values = np.where(coverage._places.blocked, np.nan, bounds / layer.size)
         low, high = colour_limits(layer._replace(values=[values.ravel()]))
         with_worst = np.c_[np.fmax.reduce(values, axis=1), values] if count > 1 else values
         shown.append(
@@ -178,4 +204,9 @@ def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
         "slices": slices(region),
         "headings": ["worst of all"] * (count > 1) + [f"{yaw:.4g}°" for yaw in coverage.yaw_deg],
         "layers": shown,
+        "walls": _broken_line(_walls(coverage.scenario) if view == (0, 1) else []),
+        "obstacles": _broken_line(
+            np.r_[shape, shape[:1]] for shape in obstacle_shapes(coverage.scenario, view)
+        ),
+        "doubtful": cells(np.where(coverage.ambiguous | coverage.reference_hidden, 1.0, np.nan)[:, None])[0],
     }

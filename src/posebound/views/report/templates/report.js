@@ -16,11 +16,6 @@ function lines(name, pairs, color) {
   return { type: "scatter3d", name, ...xyz(points), mode: "lines", line: { color, width: 2 }, hoverinfo: "skip" };
 }
 
-function boxEdges(box) {
-  const corner = (bits) => [0, 1, 2].map((axis) => box[(bits >> axis) & 1][axis]);
-  return [0, 1, 2, 3, 4, 5, 6, 7].flatMap((bits) => [1, 2, 4].filter((bit) => !(bits & bit)).map((bit) => [corner(bits), corner(bits | bit)]));
-}
-
 function ellipsoid() {
   if (!scene.semiAxes) return [];
   const steps = [...Array(25).keys()].map((step) => (step * Math.PI) / 24);
@@ -55,7 +50,7 @@ function drawScene(id, title, traces) {
 const tags = (showNames) => markers("tags", scene.tags, scene.tagNames, { size: 4, color: "#0072b2" }, showNames);
 drawScene("site", "Anchors and body", [
   lines("links", scene.links.map(([anchor, tag]) => [scene.anchors[anchor], scene.tags[tag]]), "#9fd0ee"),
-  lines("obstacles", scene.obstacles.flatMap(boxEdges), "#666"),
+  lines("walls and obstacles", [scene.edges], "#666"),
   markers("anchors", scene.anchors, scene.anchorNames, { size: 4, color: "#1c2430", symbol: "diamond" }, true),
   tags(false),
   ...ellipsoid(),
@@ -103,12 +98,15 @@ function drawMaps() {
         line: { color: "#d7191c", width: 2 }, showscale: false, hoverinfo: "skip",
       });
     }
-    const shapes = scene.obstacles.map(([low, high]) => ({
-      type: "rect", x0: low[across], x1: high[across], y0: low[up], y1: high[up], fillcolor: "#88888888", line: { color: "#444", width: 1 },
-    }));
+    const outline = (points, more) => ({ type: "scatter", mode: "lines", x: column(points, 0), y: column(points, 1), hoverinfo: "skip", ...more });
+    const doubtful = maps.doubtful[height.value].flatMap((row, j) => row.flatMap((marked, i) => (marked ? [[x[i], y[j]]] : [])));
+    traces.splice(-1, 0,
+      outline(doubtful, { mode: "markers", marker: { size: 4, color: "#e69f00" } }),
+      outline(maps.obstacles, { fill: "toself", fillcolor: "#88888888", line: { color: "#444", width: 1 } }),
+      outline(maps.walls, { line: { color: "#111", width: 1 } }));
     const axis = (number) => ({ title: { text: "xyz"[number] + " (m)" }, zeroline: false, showgrid: false, constrain: "domain" });
     Plotly.react("map" + index, traces, {
-      title: { text: layer.name + " bound" }, font, shapes, showlegend: false, margin: { l: 50, r: 10, t: 40, b: 45 },
+      title: { text: layer.name + " bound" }, font, showlegend: false, margin: { l: 50, r: 10, t: 40, b: 45 },
       xaxis: axis(across), yaxis: { ...axis(up), scaleanchor: "x" },
     }, config);
   });
