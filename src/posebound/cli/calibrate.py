@@ -18,7 +18,7 @@ CALIBRATED = "Calibrated by posebound"
 @reads_tables
 def calibrate(
     scenario: options.ScenarioPath,
-    log: recordings.LogPath,
+    log: recordings.LogPaths,
     output: Annotated[Path, options.output_option("The calibrated scenario.", "SCENARIO")],
     truth: recordings.OptionalTruth = None,
     plot: options.Plot = None,
@@ -50,7 +50,7 @@ def calibrate(
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(
         [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)],
-        [*source.inputs, log, recordings.truth_file(truth) if truth else None],
+        [*source.inputs, *log, recordings.truth_file(truth) if truth else None],
     )
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Fitting") as progress:
@@ -69,23 +69,23 @@ def calibrate(
         output,
         source,
         result.scenario,
-        f"{CALIBRATED} on {words.safe(log.name)}: {', '.join([*result.fitted, 'noise'])}.",
+        f"{CALIBRATED} on {words.safe(', '.join(each.name for each in log))}: {', '.join([*result.fitted, 'noise'])}.",
     )
     if plot:
         from posebound.views.figures.calibration_figure import save_residual_figure
 
         save_residual_figure(result, plot)
     notes, truth_notes = {**readings.notes, **result.notes}, getattr(poses, "notes", {})
+    warnings = [*readings.warnings, *result.warnings]
     if as_json:
         fields = {
-            key: getattr(result, key)
-            for key in ("fitted", "gains", "corrections", "details", "groups", "warnings")
+            key: getattr(result, key) for key in ("fitted", "gains", "corrections", "details", "groups")
         }
-        options.print_json(fields | {"notes": notes, "truth_notes": truth_notes})
+        options.print_json(fields | {"warnings": warnings, "notes": notes, "truth_notes": truth_notes})
         return
-    printing.show_notes(f"In {log}", notes)
+    printing.show_notes(f"In {recordings.named(log)}", notes)
     printing.show_notes(f"In {truth}", truth_notes)
     for each in calibration_tables.calibration_tables(result):
         printing.show(each)
-    printing.warn(result.warnings)
+    printing.warn(warnings)
     options.say_written(output, plot)

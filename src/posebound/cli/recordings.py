@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 import typer
@@ -21,7 +21,6 @@ from posebound.model.scenario import Scenario
 
 Recording = TypeVar("Recording", Log, Trajectory)
 
-LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="The readings: CSV or .xlsx, long or wide.")]
 LogPaths = Annotated[
     list[Path],
     typer.Argument(
@@ -54,7 +53,7 @@ Part = Annotated[
 
 
 def read_readings(
-    path: Path | list[Path],
+    paths: list[Path],
     scenario: Scenario,
     window: str | None,
     part: str | None,
@@ -65,7 +64,7 @@ def read_readings(
 
     return stretch(
         read_log(
-            path,
+            paths,
             scenario,
             window=options.positive(window, "--window", "time"),
             options=table,
@@ -128,7 +127,8 @@ def stretch(recording: Recording, part: str | None) -> Recording:
         raise PoseboundError(f"holds none of the {len(recording):,} epochs", ("--part",))
     notes = {**recording.notes, "epochs outside --part": len(recording) - count}
     if isinstance(recording, Log):
-        return replace(recording.select(chosen), notes=notes)
+        selected: Any = recording.select(chosen)
+        return cast(Recording, replace(selected, notes=notes))
     arrays: dict[str, Any] = {
         key: value[chosen]
         for key, value in vars(recording).items()
