@@ -39,6 +39,7 @@ from .model.measurement import Measurement as Measurement
 from .model.measurement import PairLink as PairLink
 from .model.motion import Motion as Motion
 from .model.notice import Notice as Notice
+from .model.placement import Mount as Mount
 from .model.placement import Placement as Placement
 from .model.requirement import Requirement as Requirement
 from .model.scenario import Scenario as Scenario

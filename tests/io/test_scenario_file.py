@@ -206,7 +206,7 @@ def test_unnamed_points_of_a_tags_file_are_tags(load, tmp_path):
         ("anchors: site.csv\ntags:" + GOOD.split("tags:")[1], "anchors_file"),
         ("anchors: {file: site.csv}\ntags:" + GOOD.split("tags:")[1], "anchors_file"),
         (GOOD.replace("sigma: 0.1", "sigma: 0,1"), "with a point"),
-        (GOOD + "placement: {candidates: {north: [0, 0, 1]}}", "without names"),
+        (GOOD + "placement: {candidates: spots.csv}", "candidates_file"),
     ],
 )
 def test_likely_slips_get_their_remedy(load, text, remedy):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -149,11 +148,3 @@ def outline(given: ArrayLike, key: str) -> Floats:
             (key,),
         )
     return corners
-
-
-def boxes(given: Iterable[Box], key: str) -> tuple[Box, ...]:
-    result = (given,) if isinstance(given, Box) else tuple(given)
-    for index, box in enumerate(result):
-        if not isinstance(box, Box):
-            raise PoseboundError("expected Box(min, max)", (key, index))
-    return result

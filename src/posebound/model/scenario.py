@@ -221,7 +221,11 @@ class Scenario:
             found.append((("region", "min"), self.region.dimension))
         if self.placement:
             mounts = enumerate(self.placement.within)
-            found += [(("placement", "within", index), box.dimension) for index, box in mounts]
+            found += [
+                (("placement", "within", index), box.dimension)
+                for index, box in mounts
+                if isinstance(box, Box)
+            ]
             if self.placement.candidates is not None:
                 found.append((("placement", "candidates"), self.placement.candidates.shape[1]))
         for path, dimension in found:

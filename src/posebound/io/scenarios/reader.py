@@ -15,11 +15,11 @@ from posebound.base.checks import point
 from posebound.base.errors import PoseboundError, choice, within
 from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
-from posebound.geometry.space import Box
 from posebound.io.layouts.sizes import check_size, names_a_unit
 from posebound.io.scenarios import schema, site
 from posebound.io.scenarios.groups import build_group, group_files
 from posebound.io.scenarios.motion import build_motion
+from posebound.io.scenarios.placement import build_placement
 from posebound.io.scenarios.validation import as_written, validated
 from posebound.io.scenarios.values import (
     DEGREE,
@@ -83,7 +83,8 @@ def parse_scenario(text: str, path: Path, types: Sequence[MeasurementType] = ())
     except PoseboundError as error:
         _locate(error, path, tree)
         raise
-    layouts = [existing_file(path.parent, file.path) for file in (spec.anchors_file, spec.tags_file) if file]
+    files = spec.anchors_file, spec.tags_file, spec.placement.candidates_file if spec.placement else None
+    layouts = [existing_file(path.parent, file.path) for file in files if file]
     layouts += [
         existing_file(path.parent, name)
         for group in spec.measurements
@@ -136,7 +137,7 @@ def _scenario(
         floor_plan=site.build_floor_plan(spec.floor_plan, folder) if spec.floor_plan else None,
         materials=site.build_materials(spec.materials),
         region=site.build_region(spec.region) if spec.region else None,
-        placement=_placement(spec.placement) if spec.placement else None,
+        placement=_placement(spec.placement, folder) if spec.placement else None,
         motion=_motion(spec.motion, folder) if spec.motion else None,
     )
 
@@ -241,21 +242,7 @@ def _survey_sigma(spec: schema.AnchorSpec | schema.LayoutFileSpec, dimension: in
     return sigma * (dimension // len(sigma))
 
 
-def _boxes(specs: Sequence[schema.BoxSpec] | None, key: str) -> list[Box]:
-    boxes = []
-    for index, spec in enumerate(specs or ()):
-        with within(key, index):
-            boxes.append(Box(field(spec, "min", "length"), field(spec, "max", "length")))
-    return boxes
-
-
-def _placement(spec: schema.PlacementSpec) -> Placement:
+def _placement(spec: schema.PlacementSpec, folder: Path) -> Placement:
     with within("placement"):
-        return Placement(
-            _boxes(spec.within, "within"),
-            candidates=field(spec, "candidates", "length"),
-            move=spec.move,
-            fixed=spec.fixed or (),
-            min_spacing=field(spec, "min_spacing", "length"),
-            objective=spec.objective,
-        )
+        file = spec.candidates_file
+        return build_placement(spec, _layout("candidates", None, file, folder) if file else None)

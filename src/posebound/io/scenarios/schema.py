@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     Field,
     GetJsonSchemaHandler,
+    TypeAdapter,
     WithJsonSchema,
     create_model,
 )
@@ -21,7 +22,7 @@ from pydantic import (
 from posebound.geometry.pose import COMPONENTS
 from posebound.model.measurement import BIAS_SCOPES, SCHEDULES
 from posebound.model.motion import DENSITIES
-from posebound.model.placement import OBJECTIVES
+from posebound.model.placement import OBJECTIVES, SURFACES
 from posebound.sensors.noise.registry import NOISE_NAMES
 from posebound.sensors.types.registry import PARAMETERS, TYPE_NAMES
 
@@ -210,11 +211,6 @@ class MotionSpec(Section):
     kalibr: str | None = Field(None, description="The path of Kalibr's IMU file, which gives the densities")
 
 
-class BoxSpec(Section):
-    min: Vector
-    max: Vector
-
-
 class MaterialSpec(Section):
     """What each crossing adds to a link."""
 
@@ -275,18 +271,35 @@ class RegionSpec(Section):
     yaw_deg: Scalars | None = None
 
 
+LayoutFile = Annotated[LayoutFileSpec, Shorthand({"type": "string"}, "path")]
+
+
+class MountSpec(Section):
+    """A box from min to max, or a surface of the building or a polygon at the heights z."""
+
+    min: Vector | None = None
+    max: Vector | None = None
+    surface: Annotated[str, _word(SURFACES)] | None = None
+    polygon: Matrix | None = None
+    z: Scalars | None = None
+
+
+def _listed_or_named(value: Any) -> Any:
+    """Checking one form alone keeps the other's complaints out of the error."""
+    return TypeAdapter(dict[str, Vector] if isinstance(value, dict) else Matrix).validate_python(value)
+
+
 class PlacementSpec(Section):
     """Where anchors or tags may go."""
 
     move: Annotated[str, _word(["anchors", "tags"])] = "anchors"
-    within: Annotated[list[BoxSpec], Shorthand()] | None = None
-    candidates: list[Vector] | None = None
+    within: Annotated[list[MountSpec], Shorthand()] | None = None
+    candidates: Annotated[Matrix | dict[str, Vector], BeforeValidator(_listed_or_named)] | None = None
+    candidates_file: LayoutFile | None = None
     fixed: Names | None = None
     min_spacing: Scalar | None = None
     objective: Annotated[str, _word(OBJECTIVES)] = "position"
-
-
-LayoutFile = Annotated[LayoutFileSpec, Shorthand({"type": "string"}, "path")]
+    mounting_error: Scalar | None = None
 
 
 class ScenarioSpec(Section):

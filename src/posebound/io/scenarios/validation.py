@@ -72,7 +72,7 @@ def _explained(error: Any) -> PoseboundError:
     found = "a mapping" if isinstance(given, dict) else found
     expected = _EXPECTED.get(error["type"])
     if path[:2] == ("placement", "candidates"):
-        expected = "a list of points without names, such as [[0, 0, 2.5], [6, 0, 2.5]]"
+        expected = "points, such as {north: [0, 6, 2.5], south: [0, 0, 2.5]}, or 'candidates_file: NAME'"
     elif path[-1:] == ("noise",):
         expected = "a model and its parameters, such as {model: normal, sigma: 0.1}"
     elif path in (("anchors",), ("tags",)):

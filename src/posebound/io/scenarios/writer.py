@@ -65,6 +65,8 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         )
         _rebase(tree, f"{key}_file", source.path.parent, path.parent)
     _rebase(tree, "floor_plan", source.path.parent, path.parent)
+    if source.scenario.placement:
+        _rebase(tree["placement"], "candidates_file", source.path.parent, path.parent)
     groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
     for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
         _update(node, _group_fields(old), _group_fields(new))

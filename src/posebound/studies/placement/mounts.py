@@ -1,28 +1,48 @@
-"""Where a moved anchor or tag may be: boxes, or candidate points as boxes of no size."""
+"""Where a moved anchor or tag may be: boxes, surfaces of the building, or candidate points as boxes of no size."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, in_space
-from posebound.base.errors import PoseboundError
+from posebound.base.errors import PoseboundError, within
+from posebound.geometry.space import Box
 from posebound.model.placement import Placement
+from posebound.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from posebound.studies.placement.surfaces import Surface
 
 _LATTICE_POINTS = 4_000
 
 
+class NoRoom(PoseboundError):
+    """The mounts do not hold so many devices."""
+
+
 class Mounts:
-    def __init__(self, placement: Placement) -> None:
+    """``low`` and ``high`` are the corners of each mount, or of the box about it."""
+
+    def __init__(self, placement: Placement, scenario: Scenario) -> None:
         self.discrete = placement.candidates is not None
+        self._surfaces: dict[int, Surface] = {}
         if placement.candidates is not None:
             self.low = self.high = in_space(np.unique(placement.candidates, axis=0))
         else:
-            self.low, self.high = (
-                in_space(np.array([getattr(box, end) for box in placement.within])) for end in ("min", "max")
-            )
+            self.low, self.high = np.zeros((2, len(placement.within), 3))
+        for index, mount in enumerate(placement.within):
+            if isinstance(mount, Box):
+                self.low[index], self.high[index] = in_space(mount.min), in_space(mount.max)
+                continue
+            from posebound.studies.placement.surfaces import Surface
+
+            with within("placement", "within", index):
+                surface = self._surfaces[index] = Surface(mount, scenario)
+            self.low[index], self.high[index] = surface.low, surface.high
         self.size = float(np.linalg.norm(self.high.max(axis=0) - self.low.min(axis=0))) or 1.0
         self.tolerance = 1e-9 * self.size + 4 * float(np.spacing(np.abs(self.high).max()))
         # A candidate holds one device, whatever the spacing.
@@ -30,10 +50,19 @@ class Mounts:
         self._given_spacing = placement.min_spacing
 
     def nearest(self, points: Floats) -> tuple[Floats, Ints]:
-        """The nearest allowed point to each, and its box."""
+        """The nearest allowed point to each, and its mount."""
         clipped = points[:, None].clip(self.low, self.high)
-        box = np.sum((clipped - points[:, None]) ** 2, axis=-1).argmin(axis=1)
-        return clipped[np.arange(len(points)), box], box
+        for index, surface in self._surfaces.items():
+            clipped[:, index] = surface.nearest(points)
+        mount = np.sum((clipped - points[:, None]) ** 2, axis=-1).argmin(axis=1)
+        return clipped[np.arange(len(points)), mount], mount
+
+    def onto(self, points: Floats, mount: Ints) -> Floats:
+        """The nearest point to each on its own mount."""
+        result = points.clip(self.low[mount], self.high[mount])
+        for index, surface in self._surfaces.items():
+            result[mount == index] = surface.nearest(points[mount == index])
+        return np.asarray(result)
 
     def holds(self, points: Floats) -> Bools:
         return np.asarray(np.linalg.norm(self.nearest(points)[0] - points, axis=1) <= self.tolerance)
@@ -51,11 +80,16 @@ class Mounts:
         """Good places are often on an edge or a corner, so those get a share of their own."""
         if self.discrete:
             return np.asarray(self.low[rng.permutation(len(self.low))[:count]])
-        reach = np.linalg.norm(self.high - self.low, axis=1) + 0.05 * self.size
-        box = rng.choice(len(reach), count, p=reach / reach.sum())
-        return np.asarray(
-            self.low[box] + (self.high - self.low)[box] * rng.uniform(-0.15, 1.15, (count, 3)).clip(0, 1)
-        )
+        reach = np.linalg.norm(self.high - self.low, axis=1)
+        for index, surface in self._surfaces.items():
+            reach[index] = surface.reach
+        reach += 0.05 * self.size
+        mount = rng.choice(len(reach), count, p=reach / reach.sum())
+        shares = rng.uniform(-0.15, 1.15, (count, 3)).clip(0, 1)
+        points = self.low[mount] + (self.high - self.low)[mount] * shares
+        for index, surface in self._surfaces.items():
+            points[mount == index] = surface.spread(points[mount == index], rng)
+        return np.asarray(points)
 
     def pack(self, count: int, taken: Floats, rng: np.random.Generator, what: str) -> Floats:
         """``count`` points that keep the spacing, spread at random if there is room for that."""
@@ -67,11 +101,11 @@ class Mounts:
             if len(best) == count:
                 return best
         if self._given_spacing is None:
-            raise PoseboundError(
+            raise NoRoom(
                 f"{count} {what} need as many free candidates, but there are {len(best)}",
                 ("placement", "candidates"),
             )
-        raise PoseboundError(
+        raise NoRoom(
             f"found room for only {len(best)} of {count} {what} at a spacing of {self.spacing:g} m; "
             "lower the spacing or the count, or enlarge the mounts",
             ("placement", "min_spacing"),
@@ -88,9 +122,9 @@ class Mounts:
         """Dense packings: row by row along each axis in turn, then from the outside in, then at random."""
         points = self.low
         if not self.discrete:
-            points = np.concatenate(
-                [self._lattice(low, high) for low, high in zip(self.low, self.high, strict=True)]
-            )
+            lattices = [self._lattice(low, high) for low, high in zip(self.low, self.high, strict=True)]
+            mount = np.repeat(np.arange(len(lattices)), [len(lattice) for lattice in lattices])
+            points = self.onto(np.concatenate(lattices), mount)
         for axes in itertools.permutations(range(3)):
             yield points[np.lexsort(points.T[list(axes)])]
         outwards = np.linalg.norm(points - points.mean(axis=0), axis=1)

@@ -163,7 +163,7 @@ class _Planner:
     threads: int | None
 
     def __post_init__(self) -> None:
-        self.mounts, self.interrupted = Mounts(self.rules), False
+        self.mounts, self.interrupted = Mounts(self.rules, self.scenario), False
         self.tried: dict[int, float] = {}
 
     def judge(self, scenario: Scenario) -> _Layout:

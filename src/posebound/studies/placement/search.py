@@ -225,7 +225,7 @@ class LayoutSearch:
         def moved(x: Floats) -> Any:
             result = layout.copy()
             result[movable] = shifted(slice(None), changes(x))
-            result["position"][movable] = result["position"][movable].clip(mounts.low[box], mounts.high[box])
+            result["position"][movable] = mounts.onto(result["position"][movable], box)
             return result
 
         best = [np.inf, layout]
