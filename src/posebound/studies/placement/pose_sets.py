@@ -23,9 +23,7 @@ class PoseSets:
         self._over: Region | Trajectory
         if trajectory is None and scenario.region is not None:
             region = coverage.coarsened(scenario.region, _MOST_GIVEN)
-            self._over = coverage.coarsened(
-                Region(region.min, region.max, region.step / 2, region.yaw_deg), _MOST_FINER
-            )
+            self._over = coverage.coarsened(region.replace(step=region.step / 2), _MOST_FINER)
             self.given, self.finer = _grid_poses(scenario, region), _grid_poses(scenario, self._over)
             self.headings = len(coverage.heading_matrices(scenario, region))
             return

@@ -42,7 +42,6 @@ def turnable(scenario: Scenario) -> list[list[int]]:
 def turned(devices: Any, vectors: Floats) -> Any:
     result, turns = devices.copy(), from_rotation_vectors(vectors)
     result["axes"], result["aim"] = turns @ devices["axes"], (turns @ devices["aim"][..., None])[..., 0]
-    result["turned"] |= vectors.any(axis=-1)
     return result
 
 
@@ -70,7 +69,7 @@ def least_moved(scenario: Scenario, layout: Any, start: Any, movable: Ints) -> A
         order = linear_sum_assignment(
             np.sum((start["position"][members, None] - layout["position"][members]) ** 2, axis=-1)
         )[1]
-        for key in ("position", *("axes", "aim", "turned") * bool(aimed[members[0]])):
+        for key in ("position", *("axes", "aim") * bool(aimed[members[0]])):
             result[key][members] = layout[key][members[order]]
     return result
 
