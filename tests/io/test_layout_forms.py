@@ -204,7 +204,7 @@ def test_the_code_page_of_yaml_is_reported(caplog):
 )
 def test_an_implausible_size_gets_a_warning_that_names_the_key(header, scale, keys, words):
     warnings = pb.bound(load(table(header, ROOM * scale), position_sigma=0.01, **keys)).warnings
-    messages = [warning.message for warning in warnings if warning.code == "implausible_units"]
+    messages = [warning.message for warning in warnings if warning.code == "implausible_size"]
     assert [words in message for message in messages] == ([True] if words else [])
 
 

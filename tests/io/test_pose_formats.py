@@ -275,3 +275,11 @@ def test_commands_choose_the_topic_and_the_body(cli, tmp_path):
     assert "choose one with --truth-body" in cli(*command, "--truth-topic", "truth").err
     run = cli(*command, "--truth-topic", "truth", "--truth-body", "drone")
     assert run.json["position"]["rmse"] < 1e-3
+
+
+def test_a_path_in_millimetres_gets_a_warning_that_names_the_option(cli, tmp_path):
+    (tmp_path / "poses.csv").write_text("time,x,y,z\n0,3,2,1\n1,3,2,1\n")
+    (tmp_path / "truth.csv").write_text("time,x,y,z\n0,3000,2000,1000\n1,3000,2000,1000\n")
+    command = "evaluate", ROOT / "examples" / "room.yaml", "poses.csv", "--truth", "truth.csv"
+    assert "as in --truth-length-unit mm" in cli(*command).err
+    assert "implausible" not in cli(*command, "--truth-length-unit", "mm").err

@@ -108,12 +108,12 @@ def _over_time(
 ) -> bool:  # fmt: skip
     """The limits apply to the filter."""
     from posebound.bounds.tracking import BOUND_COLUMNS, bound_track
-    from posebound.io.poses.files import read_trajectory
+    from posebound.io.poses.on_site import read_path
     from posebound.io.tables.writer import write_table
     from posebound.views import words
     from posebound.views.terminal import printing, tracking_tables
 
-    path = read_trajectory(trajectory, source.scenario.dimension, options=table)
+    path = read_path(trajectory, source.scenario, table)
     with source.located(), printing.progress_bar("Bounds") as progress:
         result = bound_track(source.scenario, path, progress=progress)
     within = float(limits.met(result.filter_position_bound_m, result.filter_orientation_bound_rad).mean())

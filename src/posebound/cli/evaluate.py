@@ -37,7 +37,7 @@ def evaluate(
     truth_table: TableOptions,
 ) -> None:
     """How far is my estimator from the bound, and why?"""
-    from posebound.io.poses.files import read_trajectory
+    from posebound.io.poses.on_site import read_path
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.evaluation.evaluate import evaluate as run
     from posebound.views.terminal import evaluation_tables, printing
@@ -46,7 +46,7 @@ def evaluate(
     options.check_outputs(
         [(plot, options.FIGURE_SUFFIXES)], [*source.inputs, poses, recordings.truth_file(truth)]
     )
-    estimates = recordings.stretch(read_trajectory(poses, source.scenario.dimension, options=table), part)
+    estimates = recordings.stretch(read_path(poses, source.scenario, table), part)
     with source.located():
         reference = recordings.read_truth(truth, source.scenario, truth_table)
         result = run(

@@ -42,7 +42,7 @@ def map_(
     Exits with 1 if a --require limit is missed.
     """
     from posebound.io.maps import DATA_SUFFIXES, write_coverage
-    from posebound.io.poses.files import read_trajectory
+    from posebound.io.poses.on_site import read_path
     from posebound.io.results import plain
     from posebound.io.scenarios.reader import read_scenario
     from posebound.studies.coverage import coverage
@@ -60,7 +60,7 @@ def map_(
     source, files = read_scenario(scenario), outputs or []
     kinds = [(path, DATA_SUFFIXES + options.FIGURE_SUFFIXES) for path in files]
     options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
-    path = read_trajectory(trajectory, source.scenario.dimension, options=table) if trajectory else None
+    path = read_path(trajectory, source.scenario, table) if trajectory else None
     notes = options.path_notes(path)
     with source.located(), printing.progress_bar("Bounds") as progress:
         over = path or options.changed_region(source.scenario.region, step, yaw_deg)

@@ -52,7 +52,7 @@ def place(
 
     Ctrl-C keeps the best layout so far. Exits with 1 if a --require limit is missed; the best layout is written anyway.
     """
-    from posebound.io.poses.files import read_trajectory
+    from posebound.io.poses.on_site import read_path
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
     from posebound.studies.placement.place import place as run
@@ -65,7 +65,7 @@ def place(
     )
     site = source.scenario.replace(region=options.changed_region(source.scenario.region, step, yaw_deg))
     rules = site.placement.replace(objective=objective) if site.placement and objective else None
-    path = read_trajectory(trajectory, site.dimension, options=table) if trajectory else None
+    path = read_path(trajectory, site, table) if trajectory else None
     with source.located(), printing.progress_bar("Layouts") as progress:
         result = run(
             site,

@@ -85,11 +85,11 @@ def truth_file(truth: str) -> Path | None:
 
 
 def read_truth(truth: str, scenario: Scenario, table: TableOptions) -> Trajectory | Pose:
-    from posebound.io.poses.files import read_trajectory
+    from posebound.io.poses.on_site import read_path
 
     size, parts = scenario.dimension, options.split([truth])
     if path := truth_file(truth):
-        return read_trajectory(path, size, options=table)
+        return read_path(path, scenario, table)
     if truth == "pose":
         return scenario._required_pose("--truth pose")
     if len(parts) != 3 * (size - 1):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from posebound.geometry.pose import Pose
 
-IMPLAUSIBLE_UNITS = "implausible_units"
+IMPLAUSIBLE_SIZE = "implausible_size"
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def read_points(
     texts: dict[int, list[str]] = {column.index: [] for column in table.columns}
     for batch in table.batches():
         numbers, bad = table.numbers(batch, numeric)
-        keep = _points(table, batch, ~np.isnan(numbers[:, :dimension]).all(axis=1), label)
+        keep = _points(table, batch, np.asarray(~np.isnan(numbers[:, :dimension]).all(axis=1)), label)
         batch = batch.only(keep)
         table.reject_cells(batch, numeric, bad[keep])
         values.append(numbers[keep])

@@ -11,7 +11,7 @@ import numpy as np
 from posebound.base.units import find_unit
 from posebound.io.tables.headers import split_unit
 from posebound.model.layout import Layout
-from posebound.model.notice import IMPLAUSIBLE_UNITS, Notice
+from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 
 # In metres. A small room in millimetres reads as 3 km, and a ceiling in centimetres as 200 m and more.
 _WIDEST_SITE, _WIDEST_BODY, _NARROWEST_SITE = 3000.0, 50.0, 0.05
@@ -66,6 +66,11 @@ def check_size(layout: Layout, key: str, file: str | None, unit: str | None = No
             remedy = "A bare number is in metres. Write the unit, or for degrees use an anchors_file."
     else:
         return
-    notice = Notice(IMPLAUSIBLE_UNITS, f"The {key} in {file or 'the scenario'} span {size}. {remedy}")
+    notice = warn_of_unit(f"The {key} in {file or 'the scenario'} span {size}. {remedy}")
     object.__setattr__(layout, "_doubt", notice)
-    logging.getLogger("posebound").warning(f"Warning ({notice.code}): {notice.message}")
+
+
+def warn_of_unit(message: str) -> Notice:
+    """Say it at once, since the work that follows may fail because of it."""
+    logging.getLogger("posebound").warning(f"Warning ({IMPLAUSIBLE_SIZE}): {message}")
+    return Notice(IMPLAUSIBLE_SIZE, message)

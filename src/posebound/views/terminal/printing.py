@@ -10,7 +10,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from posebound.base.progress import Progress, silent
-from posebound.model.notice import IMPLAUSIBLE_UNITS, Notice
+from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 from posebound.views.terminal.text_table import Table
 from posebound.views.words import safe
 
@@ -48,7 +48,7 @@ def show(table: Table) -> None:
 
 def warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        if notice.code == IMPLAUSIBLE_UNITS:
+        if notice.code == IMPLAUSIBLE_SIZE:
             # Every command has shown this one already, on reading the scenario.
             continue
         say()
