@@ -6,8 +6,11 @@ from hypothesis import strategies as st
 from support import ranges
 
 import posebound as pb
+from posebound.bounds.joint import Joint
+from posebound.engine.compiled.plan import make_plan
 from posebound.engine.crossings import crossings
 from posebound.engine.links import linearise
+from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 
 # One metre of excess for each crossing makes the mean a count.
@@ -60,6 +63,7 @@ def test_an_obstacle_counts_once_where_shapely_finds_its_inside(corners, links, 
     assert crossings(scenario, starts, ends).mean.tolist() == expected.tolist()
 
 
+@pytest.mark.usefixtures("compiled")
 def test_the_compiled_index_agrees_with_shapely_among_many_walls_of_many_heights():
     rng = np.random.default_rng(0)
     middles, runs = rng.uniform(0, 60, (400, 1, 2)), rng.normal(0, 2, (400, 1, 2)) * [[-1], [1]]
@@ -166,3 +170,38 @@ def test_light_passes_no_material():
     sweep = pb.Measurement("sweep", pb.Normal(0.001), tilt_deg=30)
     scenario = site(3, sweep, walls=pb.Wall(upright_faces(2)[0], material="counted"))
     assert crossings(scenario, [0, 0, 0], [[1, 0, 0], [3, 0, 0]]).lost.tolist() == [False, True]
+
+
+def office(seed=0, **keys):
+    rng = np.random.default_rng(seed)
+    lines = rng.uniform(0, 20, (12, 1, 2)) + rng.normal(0, 3, (12, 2, 2))
+    materials = {"thin": pb.Material(0.06, 0.03, 0.02, 3), "brick": pb.Material(0.25, 0.2, 0.05, 8)}
+    return pb.Scenario(
+        np.r_[rng.uniform([0, 0, 0], [20, 20, 3], (11, 3)), [[2.07, 1, 2]]],
+        0.5 * np.eye(3),
+        walls=[pb.Wall(line, [0, 2], name) for line, name in zip(lines, 4 * [*materials, None], strict=True)],
+        obstacles=[pb.Obstacle([[8, 8], [11, 9], [9, 12]], material="brick"), pb.Box([1, 15, 0], [3, 17, 2])],
+        floor_plan=pb.FloorPlan(upright_faces(2, 2.15)),
+        materials=materials,
+        **keys,
+    )
+
+
+@pytest.mark.usefixtures("compiled")
+def test_the_kernel_gives_the_bound_of_the_careful_path():
+    scenario = office(
+        measurements=[
+            ranges(max_walls=1, repeats=3, bias=pb.Bias("anchor", 0.02)),
+            pb.Measurement("squared_range", pb.Normal(1.0), max_range=12),
+            pb.Measurement("tdoa", pb.Normal(0.1), reference="A12", independent=True),
+        ]
+    )
+    positions = np.random.default_rng(1).uniform([0, 0, 0], [20, 20, 3], (70, 3))
+    poses = Poses(positions, np.tile(np.eye(3), (70, 1, 1)))
+    expected = Joint.of(System.at(scenario, poses)).position_bound
+    bare = pb.bound_many(
+        scenario.replace(walls=(), obstacles=(), floor_plan=None), positions
+    ).position_bound_m
+    assert np.median(expected / bare) > 1.1
+    assert make_plan(scenario) is not None
+    np.testing.assert_allclose(pb.bound_many(scenario, positions).position_bound_m, expected, rtol=1e-8)

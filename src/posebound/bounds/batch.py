@@ -11,18 +11,20 @@ from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Bools, Floats, Ints, in_space
 from posebound.base.errors import within
-from posebound.base.progress import Progress
+from posebound.base.progress import Progress, part_of, silent
 from posebound.base.threads import core_count, in_chunks
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
 from posebound.engine.compiled import results
 from posebound.engine.compiled.choice import compiled_if_worthwhile
 from posebound.engine.compiled.plan import make_plan
+from posebound.engine.crossings import site_of
 from posebound.engine.links import check_own_code
 from posebound.engine.system import System
 from posebound.geometry import rotations as turns
 from posebound.geometry.pose import Poses, checked_positions, pose_axes, require_count
 from posebound.model.error_sources import error_sources
 from posebound.model.scenario import Scenario, require_scenario
+from posebound.model.subsets import tiles
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -33,6 +35,9 @@ if TYPE_CHECKING:
 _KERNEL_CHUNK = 4_000_000
 # NumPy's time for a pose, and for each of its links.
 _POSE_SECONDS, _LINK_SECONDS = 1e-5, 2e-7
+# NumPy's path needs the compiler too for more than a few links through walls, so it saves little there.
+_WALL_EFFORT = 500
+_TurnReader = Callable[[slice | Ints], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +79,11 @@ def bound_many(
         rotations = scenario._default_axes
     with within("rotations"):
         turns_of = _turn_reader(rotations, len(places), size)
-    batch = _Batch(scenario, places, turns_of, covariance)
-    in_chunks(batch.fill, len(places), batch.chunk_size(core_count(threads)), threads, progress)
-    table, axes = batch.table[0], pose_axes(size)
-    matrices = (
-        batch.covariance if batch.covariance is None or size == 3 else batch.covariance[:, axes][:, :, axes]
-    )
+    table, status, matrices = _in_tiles(scenario, places, turns_of, covariance, threads, progress or silent)
+    if matrices is not None and size == 2:
+        matrices = matrices[:, pose_axes(size)][:, :, pose_axes(size)]
     return Bounds(
-        batch.status == results.OBSERVABLE,
+        status == results.OBSERVABLE,
         table[0],
         table[1],
         table[2 : 2 + size].T,
@@ -90,9 +92,42 @@ def bound_many(
     )
 
 
+def _in_tiles(
+    scenario: Scenario,
+    places: Floats,
+    turns_of: _TurnReader,
+    covariance: bool,
+    threads: int | None,
+    progress: Progress,
+) -> tuple[Floats, Ints, Floats | None]:
+    """On a large site, poses that lie together are taken with just the anchors in their range."""
+    count, done = len(places), 0
+    table, status = np.empty((results.BOUND_ROWS, count)), np.empty(count, dtype=np.int8)
+    matrices = np.empty((count, 6, 6)) if covariance else None
+    for tile, near in tiles(scenario, places):
+        batch = _Batch(
+            near, places[tile], turns_of if isinstance(tile, slice) else _through(tile, turns_of), covariance
+        )
+        size = len(batch.places)
+        part = progress if size == count else part_of(progress, done / count, (done + size) / count)
+        in_chunks(batch.fill, size, batch.chunk_size(core_count(threads)), threads, part)
+        if isinstance(tile, slice):
+            return batch.table[0], batch.status, batch.covariance
+        table[:, tile], status[tile], done = batch.table[0], batch.status, done + size
+        if matrices is not None:
+            matrices[tile] = batch.covariance
+    return table, status, matrices
+
+
+def _through(which: Ints, turns_of: _TurnReader) -> _TurnReader:
+    return lambda chunk: turns_of(which[chunk])
+
+
 def numpy_seconds(scenario: Scenario, count: int) -> float:
     """About how long NumPy takes for the bounds of so many poses."""
     effort = 1.0 + len(scenario.obstacles) / 10 + 0.5 * len(error_sources(scenario))
+    if site_of(scenario):
+        effort += _WALL_EFFORT
     return count * (_POSE_SECONDS + len(scenario._rows) * _LINK_SECONDS * effort)
 
 
@@ -110,7 +145,7 @@ def bound_runner(
     return compiled_if_worthwhile(seconds, prepare)
 
 
-def _turn_reader(rotations: Any, count: int, dimension: int) -> Callable[[slice], Floats]:
+def _turn_reader(rotations: Any, count: int, dimension: int) -> _TurnReader:
     """A function that gives a chunk's quaternions or flat matrices, so that no copy of them all is made."""
     is_scipy = hasattr(rotations, "as_quat")
     if not is_scipy:
@@ -119,7 +154,7 @@ def _turn_reader(rotations: Any, count: int, dimension: int) -> Callable[[slice]
     require_count(1 if single else len(rotations), count)
     single = single or len(rotations) == 1
 
-    def read(chunk: slice) -> Floats:
+    def read(chunk: slice | Ints) -> Floats:
         part = rotations if single else rotations[chunk]
         with within("rotations"):
             flat = part.as_quat().reshape(-1, 4) if is_scipy else turns.checked_matrices(part).reshape(-1, 9)
@@ -135,9 +170,7 @@ def _matrices(flat: Floats) -> Floats:
 
 
 class _Batch:
-    def __init__(
-        self, scenario: Scenario, places: Floats, turns_of: Callable[[slice], Floats], covariance: bool
-    ) -> None:
+    def __init__(self, scenario: Scenario, places: Floats, turns_of: _TurnReader, covariance: bool) -> None:
         self.scenario, self.places, self.turns_of = scenario, places, turns_of
         self.runner = bound_runner(scenario, numpy_seconds(scenario, len(places)))
         if self.runner is not None:

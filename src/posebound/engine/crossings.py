@@ -12,14 +12,15 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, Real, in_space
 from posebound.engine import wall_trace
+from posebound.engine.compiled.choice import compiled_if_worthwhile
 from posebound.engine.wall_index import WallIndex, build_index
 from posebound.model.measurement import Measurement
 from posebound.model.propagation import indexed_obstacles
 from posebound.model.scenario import Scenario
 from posebound.model.site import Material
 
-# So many links are traced before it is worth waiting for the compiler.
-_WITHOUT_COMPILER = 2000
+# The time that a link takes without the compiler.
+_LINK_SECONDS = 1e-4
 
 
 class Crossings(NamedTuple):
@@ -115,10 +116,10 @@ def _crossings(
     walls, variance, mean = totals = np.zeros((3, *wanted.shape))
     if site is not None:
         starts, in_wall = np.broadcast_to(starts, sights.shape), np.broadcast_to(in_wall, wanted.shape)
-        totals[:, wanted] = _TRACER(
+        totals[:, wanted] = _trace(
             site.index, site.effects[group], starts[wanted], sights[wanted], in_wall[wanted]
         )
-    lost = np.isinf(variance) | (walls > most_walls(measurement))
+    lost = walls > most_walls(measurement)
     totals[:, lost] = 0.0
     if measurement._row_type._traits.distance_power == 2:
         variance, mean = squared_distance_error(variance, mean, np.linalg.norm(sights, axis=-1))
@@ -133,27 +134,30 @@ def room_for_hits() -> Floats:
     return np.empty((wall_trace.MOST_HITS, wall_trace.HIT_COLUMNS))
 
 
-class _Tracer:
+class _Tracing:
+    """The tracer as a job that may or may not be worth compiling."""
+
     def __init__(self) -> None:
-        self._traced = 0
+        from posebound.engine.compiled.compiler import Kernel
 
-    def __call__(
-        self, index: WallIndex, effects: Floats, starts: Floats, sights: Floats, in_wall: Bools
-    ) -> Floats:
-        self._traced += len(starts)
-        trace_all = _compiled() if self._traced > _WITHOUT_COMPILER else wall_trace.trace_all
-        totals = np.empty((3, len(starts)))
-        starts, sights, in_wall = map(np.ascontiguousarray, (starts, sights, in_wall))
-        with np.errstate(all="ignore"):
-            trace_all(index, effects, starts, sights, in_wall, room_for_hits(), totals)
-        return totals
+        self.kernel = Kernel(wall_trace.trace_all)
+
+    def kernels(self) -> list[Any]:
+        return [self.kernel]
+
+    def load(self) -> None:
+        """The first call does that."""
 
 
-@cache
-def _compiled() -> Any:
-    from posebound.engine.compiled.compiler import Kernel
-
-    return Kernel(wall_trace.trace_all)
+_tracing = cache(_Tracing)
 
 
-_TRACER = _Tracer()
+def _trace(index: WallIndex, effects: Floats, starts: Floats, sights: Floats, in_wall: Bools) -> Floats:
+    job = compiled_if_worthwhile(len(starts) * _LINK_SECONDS, _tracing)
+    totals = np.empty((3, len(starts)))
+    starts, sights, in_wall = map(np.ascontiguousarray, (starts, sights, in_wall))
+    with np.errstate(all="ignore"):
+        (job.kernel if job else wall_trace.trace_all)(
+            index, effects, starts, sights, in_wall, room_for_hits(), totals
+        )
+    return totals

@@ -30,7 +30,7 @@ _ONE_POINT = 10 * HAIR
 def trace(
     index: WallIndex, effects: Any, start: Triple, sight: Triple, in_wall: bool, hits: Any
 ) -> tuple[int, float, float]:
-    """The number of walls on a link, and the variance and mean that they add.
+    """The number of walls on a link, and the variance and mean that they add; too many if one is opaque.
 
     ``in_wall`` says that the anchor is between the faces of a wall. ``hits`` is room to work in.
     """
@@ -65,7 +65,7 @@ def trace(
                 begin, end = begin * length, end * length
             opaque = effects[material, VARIANCE] == math.inf and not (in_wall and kind == FACE)
             if opaque or count == MOST_HITS:
-                return 1, math.inf, 0.0
+                return MOST_HITS + 1, math.inf, 0.0
             count = _insert(hits, count, kind, begin, end, material)
     return _total(hits, count, effects, in_wall)
 
@@ -187,7 +187,7 @@ def _total(hits: Any, count: int, effects: Any, in_wall: bool) -> tuple[int, flo
                 variance + effects[worst, VARIANCE],
                 mean + effects[worst, MEAN],
             )
-    return walls, variance, mean
+    return walls if variance < math.inf else MOST_HITS + 1, variance, mean
 
 
 def _harm(effects: Any, material: int) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.engine.compiled import records
-from posebound.engine.crossings import site_of
+from posebound.engine.compiled.packed_site import packed_site
 from posebound.engine.links import coordinate_size
 from posebound.engine.nuisances import arrange, partition
 from posebound.engine.problem import Problem
@@ -79,6 +79,7 @@ class Plan(NamedTuple):
     groups: Any
     devices: Any
     boxes: Floats
+    walls: Floats
     correlations: Floats  # the prior information between global nuisances, without its diagonal
 
 
@@ -94,8 +95,6 @@ class _Unknowns(NamedTuple):
 
 def make_plan(scenario: Scenario, varied: int | None = None) -> Plan | None:
     """The plan for bounds, or None where NumPy is needed. ``varied`` numbers an anchor, or past those a tag."""
-    if site_of(scenario) is not None:
-        return None
     rows, sources = scenario._rows, error_sources(scenario)
     plain = arrange(rows, [source for source in sources if source.covariance is None])
     slot, parameter, factor, precision, blocks = plain.row, plain.column, plain.factor, plain.sigma**-2.0, []
@@ -197,8 +196,10 @@ def _schedule(
         correlations[np.ix_(rank[parameters], rank[parameters])] = information - np.diag(np.diag(information))
     settings = _settings(scenario)
     settings["split"], settings["varied"], settings["local_count"] = (~late).sum(), varied or 0, local_count
-    devices, boxes = records.devices_of(scenario), obstacle_limits(scenario)
-    return Plan(scenario, noises, settings, steps, entries, pivots, groups, devices, boxes, correlations)
+    devices, boxes, walls = records.devices_of(scenario), obstacle_limits(scenario), packed_site(scenario)
+    return Plan(
+        scenario, noises, settings, steps, entries, pivots, groups, devices, boxes, walls, correlations
+    )
 
 
 def _bundles(cluster: Ints, home: Ints, late: Ints, size: int, reuse_rows: bool) -> tuple[Ints, Ints, Ints]:

@@ -14,7 +14,7 @@ import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from posebound.base.errors import shown
-from posebound.engine.compiled import algebra, links, noise, nuisances, own_code, visibility
+from posebound.engine.compiled import algebra, links, noise, nuisances, own_code, visibility, walls
 from posebound.engine.compiled.choice import NotCompiled
 from posebound.engine.compiled.compiler import Kernel, call
 from posebound.engine.compiled.plan import Plan
@@ -97,6 +97,8 @@ def _visibility_stages(plan: Plan, index: int) -> Program:
         stages.append(visibility.drop_unseen_by_tag)
     if len(plan.boxes):
         stages.append(visibility.drop_blocked)
+    if len(plan.walls):
+        stages.append(walls.cross_walls)
     return stages
 
 
@@ -161,6 +163,7 @@ class Tables(NamedTuple):
     groups: Any
     devices: Any
     boxes: Any
+    walls: Any
     correlations: Any
 
 
@@ -222,6 +225,7 @@ def follow(tables: Tables, memory: Memory, index: int, program: int) -> None:
         tables.entries,
         tables.pivots,
         tables.boxes,
+        tables.walls,
         tables.correlations,
     )
     stage = 0

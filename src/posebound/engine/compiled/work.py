@@ -13,6 +13,7 @@ import numpy as np
 
 from posebound.engine.compiled.plan import ENTRY, PIVOT, SETTINGS, STEP, Plan
 from posebound.engine.compiled.records import DEVICE, GROUP
+from posebound.engine.wall_trace import HIT_COLUMNS, MOST_HITS
 from posebound.geometry.components import Matrix, Vector
 from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE, FACTORS
 
@@ -61,6 +62,7 @@ WORK = np.dtype(
         ("count", "i8"),  # the lanes in use
         ("lane", "i8"),  # the lane in hand, for a stage that works on one
         ("padding", "i8", 6),  # so that every row starts on a cache line
+        ("hits", "f8", (MOST_HITS, HIT_COLUMNS)),  # the walls on the link in hand
         *[
             (name, "f8", (*shape, LANES))
             for name, shape in (_POSE | _LINK | _ALGEBRA | _DESCENT | _TOTALS).items()
@@ -90,6 +92,7 @@ class Context(NamedTuple):
     entries: Any
     pivots: Any
     boxes: Any
+    walls: Any
     correlations: Any
 
 
@@ -99,6 +102,7 @@ _CONTEXT_TYPES = (
     numba.from_dtype(ENTRY)[::1],
     numba.from_dtype(PIVOT)[::1],
     numba.float64[:, ::1],
+    numba.float64[::1],
     numba.float64[:, ::1],
 )
 STAGE_ARGUMENTS = (numba.from_dtype(WORK), numba.types.NamedTuple(_CONTEXT_TYPES, Context))

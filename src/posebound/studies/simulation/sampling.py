@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.checks import above, share, whole
 from posebound.base.errors import PoseboundError
+from posebound.engine.crossings import site_of
+from posebound.engine.links import Linearisation
 from posebound.engine.problem import Problem
 from posebound.estimators.goodness import Goodness
 from posebound.geometry.pose import Poses
@@ -19,6 +21,7 @@ from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
 from posebound.model.occupancy import body_in_obstacles, inside_obstacles
 from posebound.model.propagation import Loss
+from posebound.model.regions import outside_region
 from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario, require_scenario
 
@@ -63,7 +66,7 @@ class Sampler:
         problem = self.problem
         here, predicted = problem.linearised(poses, nuisances, visibility=True)
         values = problem.unbiased(predicted, nuisances)
-        apart = predicted - values
+        apart = predicted - values + self._wall_errors(here, rng)
         lost = ((here.loss != Loss.NONE) & (here.loss != Loss.NO_GRADIENT)) | ~np.isfinite(values)
         for noise, span in zip(problem.noises, problem.spans, strict=True):
             if noise._positive_only and not noise._constant_information:
@@ -72,6 +75,14 @@ class Sampler:
         values = np.where(lost, np.nan, values + apart + problem.scenario._rows.offset[problem.row])
         wraps = problem.per_slot([group.type._traits.wraps for group in problem.scenario.measurements])
         return self._as_differences(problem.in_columns(np.where(wraps, wrap(values), values)))
+
+    def _wall_errors(self, here: Linearisation, rng: np.random.Generator) -> Floats:
+        """One draw for each link, which its repeats share."""
+        scenario = self.problem.scenario
+        if site_of(scenario) is None:
+            return here.extra_mean
+        draws = rng.standard_normal((len(here.value), len(scenario._rows)))[:, self.problem.row]
+        return np.asarray(here.extra_mean + np.sqrt(here.extra_variance) * draws)
 
     def _as_differences(self, readings: Floats) -> Floats:
         """Arrivals without a fixed reference are counted from the first anchor that hears the tag."""
@@ -115,7 +126,8 @@ def trial_poses(scenario: Scenario, count: int, rng: np.random.Generator, scatte
         positions, redraw = np.empty((count, 3)), np.arange(count)
         for _ in range(200):
             positions[redraw] = in_space(rng.uniform(region.min, region.max, (len(redraw), size)))
-            redraw = redraw[inside_obstacles(scenario, positions[redraw])]
+            outside = outside_region(region, scenario.floor_plan, positions[redraw])
+            redraw = redraw[outside | inside_obstacles(scenario, positions[redraw])]
             if not len(redraw):
                 break
         else:
@@ -182,7 +194,8 @@ def _tour(scenario: Scenario, epochs: int) -> Poses:
         sway = np.sin(phase * [1.0, 0.618, 0.377] + [0.0, 1.0, 2.0])[:, : scenario.dimension]
         positions = in_space(region.min + (region.max - region.min) * (1 + sway) / 2)
         matrices = from_rotation_vectors(1.414 * phase * [0, 0, 1]) @ scenario._default_axes
-        kept = np.flatnonzero(~body_in_obstacles(scenario, positions, matrices))[:epochs]
+        outside = outside_region(region, scenario.floor_plan, positions)
+        kept = np.flatnonzero(~outside & ~body_in_obstacles(scenario, positions, matrices))[:epochs]
         if len(kept) == epochs:
             return Poses(positions[kept], matrices[kept])
     raise PoseboundError(_ALL_BLOCKED, ("region",))
