@@ -78,4 +78,4 @@ class Names:
 
 
 def _spellings(name: str) -> tuple[str, ...]:
-    return name, name.removeprefix("'"), re.sub(r"^(\d+)\.0$", r"\1", name)
+    return name, name.removeprefix("'"), re.sub(r"^(\d+)\.0+$", r"\1", name)

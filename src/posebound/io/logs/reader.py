@@ -74,8 +74,8 @@ def contents(source: Source, index: LinkIndex | None) -> Iterator[tuple[Table | 
                 names_anchor = index is not None and index.anchors.within(topic.name) is not None
                 yield topic_frames(bag, topic, names_anchor), topic.name
         return
-    if source.options.topic is not None:
-        source.note(f"file that is no ROS bag, for which {source.options._flag('topic')} means nothing")
     with open_text(source) as text:
         known = recognise(text, FORMATS)
         yield known.read(text) if known else open_log_table(text, index), None
+    if source.options.topic is not None and "topic" not in source.choices:
+        source.note(f"file that names no topic, so {source.options._flag('topic')} is ignored")

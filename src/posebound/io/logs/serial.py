@@ -12,24 +12,32 @@ NUMBER = r"-?\d{1,9}(?:\.\d{1,9})?"
 _CLOCK = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?"
 # What terminals and logging scripts put before a line: 12:00:00.250 ->, [2024-02-13 12:00:00], 1707825600.25,
 _STAMP = re.compile(rf"[\s\[(]*({_CLOCK}|\d{{1,19}}(?:\.\d{{1,9}})?(?=[\s\]),;]|: ))")
-_MAX_LINE = 4096
 
 # The readings of a line, or None where it is damaged.
 Parser = Callable[[re.Match[str]], Sequence[Reading] | None]
 
 
-def captured(text: Text, message: re.Pattern[str], parse: Parser) -> Iterator[Frame]:
-    """A frame for each line with a ``message``. It has a time if most such lines start with a time stamp."""
-    samples = [found for line in text.head.splitlines() if (found := message.search(line[:_MAX_LINE]))]
-    stamps = [stamp for stamp in map(_stamp, samples) if stamp]
+def captured(
+    text: Text, message: re.Pattern[str], parse: Parser, opening: re.Pattern[str] | None = None
+) -> Iterator[Frame]:
+    """A frame for each line with a ``message``. It has a time if most such lines start with a time stamp.
+
+    Where a message spans lines, only those that match ``opening`` need a stamp.
+    """
+    opening = opening or message
+    samples = [_stamp(found) for line in text.head.splitlines() if (found := opening.search(line))]
+    stamps = list(filter(None, samples))
     timed = 2 * len(stamps) > len(samples)
     by_clock = 2 * sum(":" in stamp for stamp in stamps) > len(stamps)
     skipped, first = 0, None
     for number, line in text.lines(noisy=True):
-        found = message.search(line) if len(line) < _MAX_LINE else None
+        found = message.search(line)
         stamp = _stamp(found) if found else None
-        # A number that is no stamp is what is left of a line whose start is lost.
-        whole = (stamp is not None and (":" in stamp) == by_clock) if timed else stamp is None
+        if timed:
+            whole = (":" in stamp) == by_clock if stamp else not opening.search(line)
+        else:
+            # A number before a message is what is left of a line whose start is lost.
+            whole, stamp = stamp is None or ":" in stamp, None
         readings = parse(found) if found and whole else None
         if readings is not None:
             yield Frame(number, readings, stamp)

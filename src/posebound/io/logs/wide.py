@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown, unknown
+from posebound.base.units import Quantity
 from posebound.io.logs.columns import ROLES, is_links, note_unused, timing
 from posebound.io.logs.epochs import MAX_CELLS, MAX_LONE_SHARE
 from posebound.io.logs.heard import Heard, Timing
@@ -95,13 +97,11 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
     sizes = np.array(
         [cleaner.size(channel, column.unit) for channel, column in zip(channels, columns, strict=True)]
     )
-    for quantity in ("length", "angle"):
-        alike = [
-            column
-            for column, each in zip(columns, channels, strict=True)
-            if cleaner.quantity(each) == quantity
-        ]
-        table.refuse_mixed_units(alike, quantity)
+    quantities: tuple[Quantity, ...] = ("length", "angle")
+    # Another sensor's columns may well be in another unit.
+    for quantity, of_links in itertools.product(quantities, (True, False)):
+        alike = [cleaner.quantity(each) == quantity and (each < len(index)) == of_links for each in channels]
+        table.refuse_mixed_units(list(itertools.compress(columns, alike)), quantity)
     all_times, all_values = Growing(float), Growing(float)
     for batch in table.batches():
         times = clock.read(batch)

@@ -55,6 +55,8 @@ class TableOptions:
         if self.fields is not None:
             with self._blaming("fields"):
                 object.__setattr__(self, "fields", _field_names(self.fields))
+                if self.columns is not None:
+                    raise PoseboundError(f"give either this or {self._flag('columns')}")
         for name, quantity in _UNIT_OPTIONS.items():
             if getattr(self, name) is not None:
                 with self._blaming(name):

@@ -132,6 +132,7 @@ class Table:
         return {role: self.only(role, columns) for role, columns in found.items()}
 
     def only(self, role: str, columns: list[Column]) -> Column:
+        columns = [column for column in columns if column.renamed] or columns
         best = [column for column in columns if plain(column.name) == plain(role)] or columns
         if len(best) > 1:
             raise self.error(

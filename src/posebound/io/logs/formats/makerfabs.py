@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Iterator
 
 from posebound.io.formats import Format
-from posebound.io.logs.frames import Reading
+from posebound.io.logs.frames import Frame, Reading
 from posebound.io.logs.serial import NUMBER, captured
+from posebound.io.tables.decoding import Text
 
-_LINKS = re.compile(r'\{\s*"links"\s*:\s*\[([^\[\]]*)\]\s*\}')
-_LINK = re.compile(rf'\{{\s*"A"\s*:\s*"(\w+)"\s*,\s*"R"\s*:\s*"?({NUMBER})"?\s*[,}}]')
+# The example's viewer prints the same in Python's quotes.
+_QUOTE = "[\"']"
+_LINKS = re.compile(rf"\{{ *{_QUOTE}links{_QUOTE} *: *\[([^\[\]]*)\] *\}}")
+_LINK = re.compile(
+    rf"\{{ *{_QUOTE}A{_QUOTE} *: *{_QUOTE}(\w+){_QUOTE}, *{_QUOTE}R{_QUOTE} *: *{_QUOTE}?({NUMBER}){_QUOTE}?[,}}]"
+)
 _NUMBERS = rf"\(({NUMBER}(?:, *{NUMBER})*)\)"
 # Older firmware has no ancid, and slot k is then the anchor k.
 _REPORT = re.compile(rf"AT\+RANGE=tid: *(\d+), *mask: *\w+, *seq: *\d+, *range: *{_NUMBERS}(.*)")
 _ANCHORS = re.compile(rf"ancid: *{_NUMBERS}")
 _POWERS = re.compile(rf"rssi: *{_NUMBERS}")
+_END = Reading(None, 0.0)
 
 
-def _parse_links(found: re.Match[str]) -> list[Reading] | None:
-    links = _LINK.findall(found[1])
-    # A second object on the line would be lost without a word.
-    whole = len(links) == found.string.count('"A"')
-    return [Reading(name, float(value)) for name, value in links] if whole else None
+def _parse_links(found: re.Match[str]) -> list[Reading]:
+    readings = []
+    for links in _LINKS.findall(found.string):
+        readings += [*(Reading(name, float(value)) for name, value in _LINK.findall(links)), _END]
+    return readings
+
+
+def _read_links(text: Text) -> Iterator[Frame]:
+    """The tag sends its objects over the network with no line break between them."""
+    for frame in captured(text, _LINKS, _parse_links):
+        for is_end, readings in itertools.groupby(frame.readings, lambda reading: reading is _END):
+            if not is_end:
+                yield frame._replace(readings=list(readings))
 
 
 def _parse_report(found: re.Match[str], with_ids: bool) -> list[Reading] | None:
@@ -46,9 +62,7 @@ def _parse_report(found: re.Match[str], with_ids: bool) -> list[Reading] | None:
 
 
 ESP32_UWB = Format(
-    "the JSON of Makerfabs' ESP32 UWB",
-    lambda head: '"links"' in head and _LINK.search(head),
-    lambda text: captured(text, _LINKS, _parse_links),
+    "the JSON of Makerfabs' ESP32 UWB", lambda head: "links" in head and _LINK.search(head), _read_links
 )
 MAUWB = Format(
     "the reports of Makerfabs' MaUWB",

@@ -12,12 +12,13 @@ from collections.abc import Iterator
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
+from posebound.io.logs.serial import NUMBER
 from posebound.io.tables.decoding import Text
 
 _METRES = r"-?\d{1,6}\.\d{1,9}"
 _BEACON = re.compile(rf", *(\d{{1,3}}), *({_METRES})")
 _CLOCKS = r" *([1-3]\d{12}), *(\d{1,12}), *(\d{1,12})"
-_LINE = re.compile(rf"{_CLOCKS}, *(\d{{1,3}})(?:, *{_METRES}){{3}}((?:{_BEACON.pattern})+)(?:, *-?\d+)*,?\s*")
+_LINE = re.compile(rf"{_CLOCKS}, *(\d{{1,3}})(?:, *{NUMBER}){{3}}((?:{_BEACON.pattern})+)(?:, *-?\d+)*,?\s*")
 _SAMPLE = 50
 
 

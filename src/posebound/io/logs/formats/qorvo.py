@@ -14,12 +14,12 @@ from posebound.io.logs.frames import Frame, Reading
 from posebound.io.logs.serial import NUMBER, captured
 from posebound.io.tables.decoding import Text
 
-_START = r'SESSION_INFO_NTF: *\{|\{"Block": *\d'
+_START = re.compile(r'SESSION_INFO_NTF: *\{|\{"Block": *\d')
 _RESPONDER = re.compile(
     r'\[mac_address=(\w{1,18}), *status="(\w+)"((?:[^\[\]\n]|\[\w+\]){0,400})\]'
     r'|\{"Addr": *"(\w{1,18})", *"Status": *"(\w+)"([^{}\n]{0,400})\}'
 )
-_MESSAGE = re.compile(f"({_START})|{_RESPONDER.pattern}")
+_MESSAGE = re.compile(f"({_START.pattern})|{_RESPONDER.pattern}")
 _RANGE = re.compile(rf'(?:distance\[cm\]=|"D_cm": *)({NUMBER})(?:,|$)')
 _POWER = re.compile(rf"RSSI\[dBm\]=({NUMBER})")
 # Stands first in the readings of a line that opens a round.
@@ -38,21 +38,21 @@ def _parse(found: re.Match[str]) -> list[Reading]:
 
 
 def _read(text: Text) -> Iterator[Frame]:
-    opening, readings, orphans = None, dict[tuple[object, ...], Reading](), 0
-    for frame in captured(text, _MESSAGE, _parse):
+    opening: Frame | None = None
+    readings: dict[tuple[str | None, str | None], Reading] = {}
+    for frame in captured(text, _MESSAGE, _parse, _START):
         for reading in frame.readings:
             # A responder that comes again shows that the line which opened its round is lost.
             if reading is _OPENING or (reading.anchor, reading.type) in readings:
                 if opening:
                     yield opening._replace(readings=list(readings.values()))
-                opening, readings = frame, {}
+                opening, readings = frame if reading is _OPENING else None, {}
             if opening is None:
-                orphans += 1
+                text.source.note("readings of a round whose start is lost, skipped")
             elif reading is not _OPENING:
                 readings[reading.anchor, reading.type] = reading
     if opening:
         yield opening._replace(readings=list(readings.values()))
-    text.source.note("readings of a round whose start is cut off, skipped", orphans)
 
 
 FORMAT = Format("the output of Qorvo's CLI firmware", _RESPONDER.search, _read)

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from posebound.base.errors import shown
 from posebound.io.formats import Format
 from posebound.io.logs.columns import ROLES
 from posebound.io.logs.frames import Frame, Reading
@@ -22,6 +23,8 @@ _HEADER = re.compile(r'\s*"?(%time"?[,;\t]"?field|__time"?[,;\t]|Time"?[,;\t].*\
 _PREFIX = re.compile(r"^field\.|^/.*/(?=[^/]+$)")
 # A place in a list, as in nodes0.id, ranges_0, ranges.0 or ranges[0]. The number in /uwb_0/range is none.
 _SLOT = re.compile(r"[_.\[]?(\d{1,6})\]?(?=\.|$)|[.\[](\d{1,6})\]?(?=/)")
+# Where each anchor has a topic, as in /uwb/anchor_1/range, the field alone names no link.
+_BY_TOPIC = ("range", "distance", "data")
 _STAMP = re.compile(r"(?:^field\.|header[./])stamp(?:[./](n)?(?:ano)?secs?)?$")
 
 
@@ -42,11 +45,19 @@ def _read(text: Text) -> Table | Iterator[Frame]:
     first = text.head.lstrip().partition("\n")[0]
     separator = max(",;\t", key=first.count)
     headers = [header.strip(' "') for header in first.split(separator)]
+    topic = text.source.options.topic if headers[0] == "__time" else None
+    if topic is not None:
+        text.source.choices.add("topic")
+        headers[1:] = [header if header.startswith(f"/{topic.strip('/')}/") else "" for header in headers[1:]]
+        if not any(headers[1:]):
+            raise text.source.error(f"has no column of the topic {shown(topic)}", 1)
     in_list = {leaf.path: leaf.slot is not None for leaf in map(_leaf, headers)}
     fields = guess_fields(in_list) or Fields({})
     if fields.anchor and in_list[fields.anchor]:
         return _frames(text, separator, _ListRows(headers, fields))
     table = open_log_table(text)
+    if topic is not None:
+        table.columns = [column for column in table.columns if column.header in headers]
     table.rename({column.header: meant for column in table.columns if (meant := _meaning(column, fields))})
     return table
 
@@ -59,6 +70,8 @@ def _meaning(column: Column, fields: Fields) -> str | None:
         return f"anchor {slot} range"
     if path in (fields.anchor, fields.tag) and slot is None:
         return "anchor" if path == fields.anchor else "tag"
+    if name in _BY_TOPIC and column.header.startswith("/"):
+        return column.header.split("/")[-2] + ("" if name == "data" else "/range")
     # A message's further times must not compete with its stamp.
     is_time = "stamp" in column.header or ROLES.of(name) in TIME_ROLES
     return None if is_time or name == column.name else name
@@ -97,13 +110,11 @@ class _ListRows:
         if extra:
             shifts = range(0, (len(slots) + extra) * self._stride, self._stride)
             slots = [(self._anchors[0] + shift, self._values[0] + shift) for shift in shifts]
-        # PlotJuggler writes every number with decimals.
-        ids = [re.sub(r"\.0+$", "", cell.strip()) for cell in cells]
-        tag = ids[self._tags[0]] if len(self._tags) == 1 else None
+        tag = cells[self._tags[0]] if len(self._tags) == 1 else None
         readings = [
-            Reading(ids[anchor], float(cells[value] or math.nan), self._unit, self._kind, tag)
+            Reading(cells[anchor], float(cells[value] or math.nan), self._unit, self._kind, tag)
             for anchor, value in slots
-            if ids[anchor]
+            if cells[anchor]
         ]
         stamp = sum(float(cells[place] or 0) / ticks for place, ticks in self._stamp.items())
         return Frame(line, readings, stamp or float(cells[0]) / self._ticks)
@@ -114,6 +125,8 @@ def _frames(text: Text, separator: str, rows: _ListRows) -> Iterator[Frame]:
     lines = (entry for entry in text.lines() if entry[1].strip())
     for number, line in itertools.islice(lines, 1, None):
         try:
+            if not line.endswith("\n"):
+                raise ValueError
             yield rows.frame(number, next(csv.reader([line], delimiter=separator)))
         except (ValueError, IndexError, csv.Error):
             text.source.note("rows that are cut or do not fit the header, skipped")
