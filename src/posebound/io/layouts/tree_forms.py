@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from posebound.io.layouts.points import GEOGRAPHIC_NAMES, SURVEY_HEIGHT, SURVEY_NAMES
+from posebound.io.layouts.tree_point import is_point
 from posebound.io.tables.headers import Roles, plain, split_unit
 from posebound.io.tables.source import Source
 
@@ -13,6 +14,9 @@ from posebound.io.tables.source import Source
 GEOGRAPHIC = "\0geographic"
 
 _PLACES = Roles({**GEOGRAPHIC_NAMES, **SURVEY_NAMES, "z": f"z|h|height|alt|altitude|{SURVEY_HEIGHT}"})
+_GEOGRAPHIC_AXES = {"longitude": "x", "latitude": "y"}
+_SURVEY_AXES = {"easting": "x", "northing": "y"}
+_NO_POINT = "other"
 _ID_LIST = re.compile(r"(?i)(.+?)(?:_?list|_?ids|s)")
 
 
@@ -62,15 +66,16 @@ def surveyed(node: Any) -> Any:
     if isinstance(node, list):
         return [surveyed(item) for item in node]
     if not isinstance(node, dict):
-        return node if isinstance(node, str) and not re.match(r"[\[(]?\s*[-+−.\d]", node) else "other"
+        return node if isinstance(node, str) and not re.match(r"[\[(]?\s*[-+−.\d]", node) else _NO_POINT
     keys = {_PLACES.of(split_unit(key)[0]): key for key, value in node.items() if isinstance(value, str)}
-    if {"latitude", "longitude"} <= set(keys):
+    if "latitude" in keys or "longitude" in keys:
         # With a unit of their own, the degrees are left alone by the unit of the heights.
-        point = {GEOGRAPHIC: "", "x": f"{node[keys['longitude']]} m", "y": f"{node[keys['latitude']]} m"}
-    elif {"northing", "easting"} <= set(keys):
-        point = dict(_renamed(node, keys[role], axis) for role, axis in (("easting", "x"), ("northing", "y")))
+        point = {axis: f"{node[keys[role]]} m" for role, axis in _GEOGRAPHIC_AXES.items() if role in keys}
+        point[GEOGRAPHIC] = ""
+    elif "northing" in keys or "easting" in keys:
+        point = dict(_renamed(node, keys[role], axis) for role, axis in _SURVEY_AXES.items() if role in keys)
     else:
-        return {key: surveyed(value) for key, value in node.items()}
+        return _NO_POINT if is_point(node) else {key: surveyed(value) for key, value in node.items()}
     if "z" in keys:
         point.update([_renamed(node, keys["z"], "z")])
     rest = {key: value for key, value in node.items() if key not in keys.values() or not _PLACES.of(key)}
