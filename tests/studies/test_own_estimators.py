@@ -83,6 +83,15 @@ def test_the_digest_sees_closures_partials_and_objects():
         assert code_digest([make(1)]) == code_digest([make(1)]) != code_digest([make(2)])
 
 
+def test_a_changed_constant_in_an_own_type_starts_afresh(tmp_path):
+    def bound(gain):
+        kind = pb.MeasurementType("scaled", lambda x, y, z: gain * np.sqrt(x * x + y * y + z * z))
+        scenario = cube(pb.Measurement(kind, pb.Normal(0.1)))
+        return pb.simulate(scenario, trials=2, checkpoint=tmp_path / "run").rows[0].position.bound
+
+    assert bound(1) == pytest.approx(2 * bound(2))
+
+
 def test_an_estimator_that_counts_its_calls_resumes(tmp_path):
     calls = []
 

@@ -73,12 +73,23 @@ def fingerprint(campaign: Campaign, with_source: bool = False) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
+def _own_code(campaign: Campaign) -> list[Any]:
+    """The user's estimators, the functions of their types of reading, and their classes of noise."""
+    parts: list[Any] = list(campaign.estimators.values())
+    for group in campaign.scenario.measurements:
+        if not isinstance(group.type, BuiltInType):
+            parts += [group.type.value, group.type.gradient]
+        if not type(group.noise).__module__.startswith("posebound."):
+            parts.append(type(group.noise))
+    return [part for part in parts if callable(part)]
+
+
 class Checkpoint:
     """A header line, then one line a chunk. A line that an interruption cut short is passed over."""
 
     def __init__(self, path: str | os.PathLike[str], campaign: Campaign) -> None:
         self.path = Path(path)
-        self._own = [estimator for estimator in campaign.estimators.values() if callable(estimator)]
+        self._own = _own_code(campaign)
         self._code = code_digest(self._own) if self._own else None
         self._header = {"format": _FORMAT, "version": _VERSION, "run": fingerprint(campaign)}
         with file_errors(path):
@@ -120,10 +131,10 @@ class Checkpoint:
             tell(f"Resuming from {self.path}: {done:,} of {total:,} trials are done.")
             if self._own and None in codes and None in trusted:
                 tell(
-                    "That file cannot show whether your estimator's constants have changed. If so, delete it."
+                    "That file cannot show whether the constants in your code have changed. If so, delete it."
                 )
         elif None not in trusted:
-            tell(f"Your estimator has changed since {self.path} was written, so the run starts afresh.")
+            tell(f"Your code has changed since {self.path} was written, so the run starts afresh.")
         return finished
 
     def add(self, chunk: Chunk, result: ChunkResult) -> None:

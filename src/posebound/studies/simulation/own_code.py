@@ -1,4 +1,4 @@
-"""A user's own estimators: whether they have changed, and where in the user's files they fail."""
+"""A user's own code: whether it has changed, and where in the user's files it fails."""
 
 from __future__ import annotations
 
@@ -22,15 +22,9 @@ from typing import Any
 
 _PLAIN = (type(None), bool, int, float, str, bytes, tuple, list, dict)
 _LIBRARIES = (sysconfig.get_path("stdlib"), f"{Path(__file__).parents[2]}{os.sep}", "<frozen")
-_BOOKKEEPING = (
-    "__builtins__",
-    "__spec__",
-    "__loader__",
-    "__file__",
-    "__cached__",
-    "__path__",
-    "__slotnames__",
-)
+_BOOKKEEPING = {
+    f"__{name}__" for name in ("builtins", "spec", "loader", "file", "cached", "path", "slotnames", "doc")
+}
 
 
 def _is_library(file: str | None) -> bool:
@@ -66,11 +60,11 @@ def import_place(function: Any, module: str) -> str | None:
     return None
 
 
-def code_digest(estimators: Sequence[Any]) -> str:
-    """Changes with the estimators' code, and with every value and function of the user's that they refer to."""
+def code_digest(functions: Sequence[Any]) -> str:
+    """Changes with the functions' code, and with every value and function of the user's that they refer to."""
     stream = io.BytesIO()
     try:
-        _ByValue(stream, estimators).dump(list(estimators))
+        _ByValue(stream, functions).dump(list(functions))
     except Exception:
         # What cannot be compared must count as changed.
         return secrets.token_hex(8)
@@ -80,11 +74,11 @@ def code_digest(estimators: Sequence[Any]) -> str:
 class _ByValue(pickle.Pickler):
     """Writes out the user's functions, classes and modules, of which a plain pickle holds only the names."""
 
-    def __init__(self, stream: io.BytesIO, estimators: Sequence[Any]) -> None:
+    def __init__(self, stream: io.BytesIO, functions: Sequence[Any]) -> None:
         super().__init__(stream, protocol=4)
         self._seen: dict[int, Any] = {}
-        # An estimator's package is the user's own, even where it is installed among the libraries.
-        homes = (str(getattr(estimator, "__module__", "")).partition(".")[0] for estimator in estimators)
+        # Their own package is the user's, even where it is installed among the libraries.
+        homes = (str(getattr(function, "__module__", "")).partition(".")[0] for function in functions)
         self._packages = set(homes) - {"posebound", *sys.stdlib_module_names}
 
     def persistent_id(self, value: Any) -> Any:
@@ -106,11 +100,12 @@ class _ByValue(pickle.Pickler):
         if callable(value) and hasattr(value, "__wrapped__"):
             return value.__wrapped__, getattr(value, "__self__", None)
         try:
-            value.__reduce_ex__(4)
+            recipe = value.__reduce_ex__(4)
         except Exception:
             # Locks and open files decide no numbers.
             return type(value).__name__
-        return None
+        # A name stands for a compiled function, which the pickle might not find again.
+        return recipe if isinstance(recipe, str) else None
 
     def _is_own(self, module: str, file: str | None) -> bool:
         return module == "__main__" or module.partition(".")[0] in self._packages or not _is_library(file)
