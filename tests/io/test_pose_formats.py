@@ -283,3 +283,13 @@ def test_a_path_in_millimetres_gets_a_warning_that_names_the_option(cli, tmp_pat
     command = "evaluate", ROOT / "examples" / "room.yaml", "poses.csv", "--truth", "truth.csv"
     assert "as in --truth-length-unit mm" in cli(*command).err
     assert "implausible" not in cli(*command, "--truth-length-unit", "mm").err
+
+
+def test_a_table_that_only_looks_like_bagpys_keeps_its_orientation():
+    poses = read("Time,position.x,position.y,position.z,qx,qy,qz,qw\n0,1,2,3,0,0,0.6,0.8\n")
+    assert poses.rotations.as_quat()[0] == pytest.approx([0, 0, 0.6, 0.8])
+
+
+def test_planar_poses_from_rostopic():
+    poses = read("%time,field.x,field.y,field.theta\n2500000000,1,2,0.3\n", 2)
+    assert_poses(poses, [2.5], np.array([[1, 2]]), Rotation.from_euler("z", 0.3))

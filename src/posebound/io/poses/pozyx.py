@@ -19,6 +19,7 @@ from posebound.io.tables.decoding import Text
 
 _MAX_MESSAGE = 2**15
 _MAX_DAMAGE = 1000
+_LATEST_SECONDS = 1e11
 _OBJECT = re.compile(r'\{\s*"')
 
 
@@ -44,6 +45,9 @@ def _read(text: Text) -> Samples:
         raise source.error(f"has {damaged:,} damaged messages beside {good:,} good ones; check the recording")
     source.note("damaged messages, skipped", damaged)
     rows = tags.chosen(4)
+    if len(rows) and rows[:, 0].min() > _LATEST_SECONDS:
+        source.note("set of time stamps read as Unix milliseconds")
+        rows[:, 0] /= 1000
     return Samples(rows[:, 0], rows[:, 1:] * usual_size(source, "mm"))
 
 

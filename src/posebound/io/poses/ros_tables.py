@@ -38,13 +38,16 @@ def _read_named(text: Text) -> Samples:
         f"{stem}{word}{mark}{axis}": f"q{axis}" for word in ("orientation", "rotation") for axis in "xyzw"
     }
     names[f"{topic}{mark}child_frame_id".lstrip(".")] = "body"
-    first, *others = table.columns
-    table.columns = [first, *(column for column in others if _stamp_of(column) == topic)]
-    table.columns += [
-        replace(column, name=names[column.header]) for column in others if column.header in names
-    ]
-    # PlotJuggler gives every topic's messages rows of their own.
-    return table_samples(table, shared_rows=first.header == "__time")
+    # PlotJuggler has every topic's columns in one table, and gives each message a row of its own.
+    is_shared = table.columns[0].header == "__time"
+    if is_shared or len(topics) > 1:
+        table.columns = [
+            column
+            for column in table.columns
+            if column.header in names or _stamp_of(column) == topic or not re.search("[./]", column.header)
+        ]
+    table.columns = [replace(column, name=names.get(column.header, column.name)) for column in table.columns]
+    return table_samples(table, shared_rows=is_shared)
 
 
 def _without_field(name: str) -> str:
