@@ -13,14 +13,14 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, Ints, Real, in_space
 from posebound.engine import wall_trace
 from posebound.engine.compiled.choice import compiled_if_worthwhile
-from posebound.engine.wall_index import WallIndex, build_index
 from posebound.model.measurement import Measurement
 from posebound.model.propagation import indexed_obstacles
 from posebound.model.scenario import Scenario
 from posebound.model.site import Material
+from posebound.model.wall_index import WallIndex, build_index
 
 # The time that a link takes without the compiler.
-_LINK_SECONDS = 1e-4
+_LINK_SECONDS = 3e-4
 
 
 class Crossings(NamedTuple):
@@ -131,7 +131,7 @@ def most_walls(group: Measurement) -> int:
 
 
 def room_for_hits() -> Floats:
-    return np.empty((wall_trace.MOST_HITS, wall_trace.HIT_COLUMNS))
+    return np.empty(wall_trace.ROOM)
 
 
 class _Tracing:

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, in_space
+from posebound.base.arrays import Bools, Floats, Ints, in_space
 from posebound.geometry.space import HAIR, Box
 from posebound.model.propagation import box_limits
 from posebound.model.scenario import Scenario
-from posebound.model.site import MOUNTED, Obstacle, Wall, heights_of
+from posebound.model.site import Obstacle, footprint_of, heights_of, on_line
+from posebound.model.wall_index import build_index, entries_at
+
+_POINTS_AT_ONCE = 4096
 
 
 def inside_obstacles(scenario: Scenario, positions: Floats) -> Bools:
     """Whether each position (n, 3) is in an obstacle or a wall. One on the floor of an obstacle is in it."""
     inside = np.zeros(len(positions), dtype=bool)
-    for box in (obstacle for obstacle in scenario.obstacles if isinstance(obstacle, Box)):
-        limits = box_limits(box)
-        within = (positions > limits[:3]) & (positions < limits[3:])
-        within[:, 2] |= (positions[:, 2] == in_space(box.min)[2]) & (limits[2] < limits[5])
-        inside |= within.all(axis=1)
-    if scenario.walls or any(isinstance(obstacle, Obstacle) for obstacle in scenario.obstacles):
-        inside |= _inside_shapes(scenario, positions)
+    for obstacle, near in _near_obstacles(scenario, positions):
+        inside[near] |= _inside(obstacle, positions[near], scenario.dimension)
+    if scenario.walls:
+        inside |= _on_walls(scenario, positions)
     if plan := scenario.floor_plan:
         import shapely
 
@@ -29,23 +31,41 @@ def inside_obstacles(scenario: Scenario, positions: Floats) -> Bools:
     return inside
 
 
-def _inside_shapes(scenario: Scenario, positions: Floats) -> Bools:
-    """A place exactly on a thin wall would hear both sides of it, so it counts as inside."""
-    import shapely
-    from scipy.spatial import cKDTree
+def _near_obstacles(scenario: Scenario, positions: Floats) -> Iterator[tuple[Box | Obstacle, Ints]]:
+    """Each obstacle, with the positions whose x is within its own."""
+    if not scenario.obstacles:
+        return
+    order = np.argsort(positions[:, 0], kind="stable")
+    along_x = positions[order, 0]
+    for obstacle in scenario.obstacles:
+        corners = footprint_of(obstacle)[:, 0]
+        yield obstacle, order[slice(*np.searchsorted(along_x, [corners.min(), corners.max()]))]
 
-    prisms = [obstacle for obstacle in scenario.obstacles if isinstance(obstacle, Obstacle)]
-    shapes = [shapely.Polygon(prism.polygon).buffer(-HAIR, join_style="mitre") for prism in prisms]
-    shapes += [shapely.LineString(wall.points).buffer(MOUNTED, quad_segs=1) for wall in scenario.walls]
-    corners = np.nan_to_num(shapely.bounds(shapes)).reshape(-1, 2, 2)
-    inside, places = np.zeros(len(positions), dtype=bool), cKDTree(positions[:, :2], balanced_tree=False)
-    shapely.prepare(shapes)
-    parts: list[Obstacle | Wall] = [*prisms, *scenario.walls]
-    for part, shape, (low, high) in zip(parts, shapes, corners, strict=True):
-        near = np.array(places.query_ball_point((low + high) / 2, (high - low).max() / 2, np.inf), dtype=int)
-        (bottom, top), (x, y, z) = heights_of(part, scenario.dimension), positions[near].T
-        inside[near] |= shapely.contains_xy(shape, x, y) & (z >= bottom) & (z < top)
-    return inside
+
+def _inside(obstacle: Box | Obstacle, positions: Floats, dimension: int) -> Bools:
+    if isinstance(obstacle, Box):
+        limits = box_limits(obstacle)
+        within = (positions > limits[:3]) & (positions < limits[3:])
+        within[:, 2] |= (positions[:, 2] == in_space(obstacle.min)[2]) & (limits[2] < limits[5])
+        return np.asarray(within.all(axis=1))
+    import shapely
+
+    (bottom, top), (x, y, z) = heights_of(obstacle, dimension), positions.T
+    shape = shapely.Polygon(obstacle.polygon).buffer(-HAIR, join_style="mitre")
+    return np.asarray(shapely.contains_xy(shape, x, y) & (z >= bottom) & (z < top))
+
+
+def _on_walls(scenario: Scenario, positions: Floats) -> Bools:
+    """A place exactly on a thin wall would hear both sides of it, so it counts as inside."""
+    index, _ = build_index(scenario.walls, (), None, scenario.dimension)
+    on_wall = np.zeros(len(positions), dtype=bool)
+    for start in range(0, len(positions), _POINTS_AT_ONCE):
+        some = positions[start : start + _POINTS_AT_ONCE]
+        point, entry = entries_at(index, some)
+        on = on_line(some[:, 0].take(point), some[:, 1].take(point), *index.lines.take(entry, axis=0).T)
+        point, limits = point[on], index.limits[index.owners[entry[on]]]
+        on_wall[start + point[(some[point, 2] >= limits[:, 2]) & (some[point, 2] < limits[:, 5])]] = True
+    return on_wall
 
 
 def body_in_obstacles(scenario: Scenario, positions: Floats, matrices: Floats) -> Bools:

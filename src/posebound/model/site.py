@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.base.arrays import Floats
+from posebound.base.arrays import Floats, Real
 from posebound.base.checks import finite, number
 from posebound.base.errors import KeyPath, PoseboundError, shown, unknown
 from posebound.geometry.space import Box, outline, plane_points
@@ -78,6 +78,13 @@ def _set_height_and_material(part: Wall | Obstacle, z: ArrayLike | None, materia
         raise PoseboundError(f"expected [bottom, top], such as [0, 2.5], got {heights.tolist()}", ("z",))
     object.__setattr__(part, "z", heights)
     object.__setattr__(part, "material", None if material is None else str(material))
+
+
+def on_line(x: Real, y: Real, from_x: Real, from_y: Real, to_x: Real, to_y: Real) -> Real:
+    """Whether a point is near enough to a straight piece of wall to be mounted on it."""
+    x, y, run_x, run_y = x - from_x, y - from_y, to_x - from_x, to_y - from_y
+    share = np.minimum(np.maximum((x * run_x + y * run_y) / (run_x**2 + run_y**2 + 1e-200), 0.0), 1.0)
+    return (x - share * run_x) ** 2 + (y - share * run_y) ** 2 <= MOUNTED**2
 
 
 def heights_of(part: Wall | Obstacle | Box, dimension: int) -> tuple[float, float]:

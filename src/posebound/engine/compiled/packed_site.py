@@ -9,8 +9,8 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.engine.crossings import most_walls, site_of
-from posebound.engine.wall_index import WallIndex
 from posebound.model.scenario import Scenario
+from posebound.model.wall_index import WallIndex
 
 # The parts that follow those of the index; the effects have one for each group.
 _IN_WALLS, _RULES, _FIRST_EFFECTS = range(len(WallIndex._fields), len(WallIndex._fields) + 3)

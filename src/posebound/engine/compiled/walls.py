@@ -16,6 +16,8 @@ from posebound.geometry.components import dot
 
 @Kernel
 def cross_walls(work: Any, at: Context) -> None:
+    if not work.weight[: work.count].any():
+        return
     index, in_walls, rules, effects = unpacked(at.walls, at.step.group)
     most_walls, distance_power = rules[0], rules[1]
     for number in range(at.group.hearers):

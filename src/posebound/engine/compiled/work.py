@@ -13,7 +13,7 @@ import numpy as np
 
 from posebound.engine.compiled.plan import ENTRY, PIVOT, SETTINGS, STEP, Plan
 from posebound.engine.compiled.records import DEVICE, GROUP
-from posebound.engine.wall_trace import HIT_COLUMNS, MOST_HITS
+from posebound.engine.wall_trace import ROOM
 from posebound.geometry.components import Matrix, Vector
 from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE, FACTORS
 
@@ -62,7 +62,7 @@ WORK = np.dtype(
         ("count", "i8"),  # the lanes in use
         ("lane", "i8"),  # the lane in hand, for a stage that works on one
         ("padding", "i8", 6),  # so that every row starts on a cache line
-        ("hits", "f8", (MOST_HITS, HIT_COLUMNS)),  # the walls on the link in hand
+        ("hits", "f8", ROOM),  # the walls on the link in hand
         *[
             (name, "f8", (*shape, LANES))
             for name, shape in (_POSE | _LINK | _ALGEBRA | _DESCENT | _TOTALS).items()

@@ -12,13 +12,13 @@ from posebound.base.arrays import Floats, Ints
 from posebound.geometry.space import HAIR, Box
 from posebound.model.floor_plan import FloorPlan
 from posebound.model.propagation import box_limits
-from posebound.model.site import Obstacle, Wall, footprint_of, heights_of
+from posebound.model.site import MOUNTED, Obstacle, Wall, footprint_of, heights_of
 
 # The kinds of part: a straight piece of a wall, a face in a floor plan, and an obstacle.
 WALL, FACE, SOLID = 0, 1, 2
 # The columns of ``WallIndex.facts``.
 KIND, MATERIAL, FIRST_EDGE, END_EDGE = 0, 1, 2, 3
-_PARTS_PER_CELL = 1.0
+_PARTS_PER_CELL = 2.0
 _MOST_ENTRIES = 4_000_000
 # The grid leaves out this share of the parts on each side, so that a stray line far away does not coarsen it.
 _STRAYS = 0.005
@@ -64,6 +64,21 @@ def build_index(
     return WallIndex(*map(np.ascontiguousarray, arrays)), tuple(numbers)
 
 
+def entries_at(index: WallIndex, points: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a point's number and an entry in the cell of that point."""
+    origin, scale, shape = index.frame[:2], index.frame[2], index.frame[3:]
+    column, row = ((points[:, :2] - origin) * scale).clip(0, shape - 1).astype(np.int64).T
+    cell = row * int(shape[0]) + column
+    point, step = _counted_off(index.starts[cell + 1] - index.starts[cell])
+    return point, index.starts[cell][point] + step
+
+
+def _counted_off(counts: Ints) -> tuple[Ints, Ints]:
+    """Each number as often as its count says, and beside it 0, 1, 2 and so on."""
+    numbers = np.repeat(np.arange(len(counts)), counts)
+    return numbers, np.arange(len(numbers)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def _pieces(points: Floats) -> Floats:
     return np.hstack([points[:-1], points[1:]])
 
@@ -96,19 +111,18 @@ def _grid(lines: Floats, is_solid: Ints) -> tuple[Floats, Ints, Floats, Ints]:
     lines = np.concatenate([lines, lines[is_solid][:, [0, 3, 2, 1]]])
     ends = lines.reshape(-1, 2, 2)
     origin, far = np.quantile(ends, [_STRAYS, 1 - _STRAYS], axis=(0, 1))
-    sides = np.maximum(far - origin, max((far - origin).max() / len(lines), 1000 * HAIR))
+    sides = np.maximum(far - origin, max((far - origin).max() / len(lines), MOUNTED))
     size = np.sqrt(sides.prod() * _PARTS_PER_CELL / len(lines))
     while True:
         shape, cells = np.ceil(sides / size), (ends - origin) / size
-        margin = 10 * HAIR / size
+        margin = MOUNTED / size
         low = np.floor(cells.min(axis=1) - margin).clip(0, shape - 1).astype(np.int64)
         spans = np.floor(cells.max(axis=1) + margin).clip(0, shape - 1).astype(np.int64) - low + 1
         counts = spans.prod(axis=1)
         if counts.sum() <= max(_MOST_ENTRIES, 4 * len(lines)):
             break
         size *= 2
-    line = np.repeat(np.arange(len(lines)), counts)
-    step = np.arange(len(line)) - np.repeat(np.cumsum(counts) - counts, counts)
+    line, step = _counted_off(counts)
     cell = low[line] + np.stack(np.divmod(step, spans[line, 1]), axis=1)
     # A slanting piece touches few of the cells in the box about it.
     (run_x, run_y), (x, y) = (cells[line, 1] - cells[line, 0]).T, (cell + 0.5 - cells[line, 0]).T
