@@ -159,10 +159,11 @@ def test_a_small_array_of_antennas_is_not_taken_for_degrees():
     assert load("id,x,y,z\nA,5,3,1\nB,5.0025,3,1\n").anchors.positions[1, 0] == 5.0025
 
 
-def test_a_sites_latitude_and_an_anchors_elevation_angle_leave_x_and_y_alone():
+def test_a_sites_latitude_and_an_anchors_elevation_angle_leave_x_and_y_alone(caplog):
     text = "site: {latitude: 48, longitude: 11}\nA: {x: 0, y: 0}\nB: {x: 1, y: 2}\n"
     assert load(text, "a.yaml", 2).anchors.positions.tolist() == [[0, 0], [1, 2]]
     assert load("id,n,x,y,elevation\nA,5,1,2,30\n", dimension=2).anchors.positions.tolist() == [[1, 2]]
+    assert "'elevation' ignored" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -97,8 +97,6 @@ class Bag:
 
     def messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
         """Each message of a topic, after the time in seconds at which it was recorded. See also ``time``."""
-        from rosbags.highlevel import AnyReaderError
-
         if topic.type not in self._reader.typestore.fielddefs:
             raise self.source.error(
                 f"does not define the messages of the topic {topic}; record with ROS 2 Iron or later, or "
@@ -116,7 +114,7 @@ class Bag:
             for _, nanoseconds, data in self._reader.messages(connections):
                 try:
                     message = self._reader.deserialize(data, topic.type)
-                except (AnyReaderError, AssertionError, ValueError):
+                except Exception:
                     continue
                 good += 1
                 yield nanoseconds / 10**9, message

@@ -175,6 +175,8 @@ def _unnamed_columns(table: Table) -> list[str]:
 def _refuse_overlooked_z(table: Table) -> None:
     """A height under a name that is not known would turn the layout into a planar one."""
     for column in table.columns:
+        if plain(column.name) in ("elev", "elevation"):
+            table.source.note(f"column {shown(column.header)} ignored; if it is the height, name it z")
         if re.search(r"(?<![a-z])z(?![a-z])", column.name.casefold()):
             raise table.lacks("column z", "name,x,y,z")
 

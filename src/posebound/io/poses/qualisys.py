@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import itertools
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from posebound.base.errors import shown
 from posebound.io.formats import Format
-from posebound.io.poses.rows import cells_of, frame_rate, read_rows, timed_rows
+from posebound.io.poses.rows import Lines, cells_of, frame_rate, read_rows, timed_rows
 from posebound.io.poses.samples import PoseFormat, Samples, chosen_body, rotation_matrices, usual_size
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.source import Source
@@ -23,22 +24,34 @@ _MATRIX = [f"rot[{index}]" for index in range(9)]
 _FIELDS = {"6D": ["x", "y", "z", "roll", "pitch", "yaw", "residual", *_MATRIX], "3D": ["x", "y", "z"]}
 
 
-def _read(text: Text) -> Samples:
-    source, lines = text.source, text.lines()
-    start = _START.search(text.head)
-    assert start
-    separator, header = start[1], None
+class _Top(NamedTuple):
+    """What stands above the data. ``header`` is empty where the export has no names of columns."""
+
+    settings: dict[str, list[str]]
+    header: list[str]
+    first_row: list[str]
+    data: Lines
+
+
+def _top(source: Source, lines: Lines, separator: str) -> _Top:
     settings: dict[str, list[str]] = {}
-    for number, line in itertools.dropwhile(lambda numbered: not _START.match(numbered[1]), lines):  # noqa: B007
+    header: list[str] = []
+    for number, line in itertools.dropwhile(lambda numbered: not _START.match(numbered[1]), lines):
         cells = cells_of(line, separator)
         if _SETTING.fullmatch(cells[0]):
             settings[cells[0]] = [cell for cell in cells[1:] if cell]
-        elif header is None and "x" in map(_field, cells):
+        elif not header and "x" in map(_field, cells):
             header = [_field(cell) for cell in cells if cell]
         elif any(cells):
-            break
-    else:
-        raise source.error("has no poses; check the export")
+            return _Top(settings, header, cells, itertools.chain([(number, line)], lines))
+    raise source.error("has no poses; check the export")
+
+
+def _read(text: Text) -> Samples:
+    start = _START.search(text.head)
+    assert start
+    source, separator = text.source, start[1]
+    settings, header, cells, data = _top(source, text.lines(), separator)
     kind = "".join(settings.get("DATA_INCLUDED", ())).upper()
     if kind not in _FIELDS:
         raise source.error(f"holds data of the kind {shown(kind)}; export 6D for bodies, or 3D for markers")
@@ -54,9 +67,8 @@ def _read(text: Text) -> Samples:
     clock = next((name for name in ("time", "frame") if name in leading), None)
     wanted = [leading.index(clock) if clock else 0]
     wanted += [len(leading) + place * stride + fields.index(name) for name in needed]
-    data = itertools.chain([(number, line)], lines)
     rows = read_rows(source, data, separator, wanted, len(leading) + len(names) * stride)
-    stated = "".join(settings["NO_OF_FRAMES"][:1]) if "NO_OF_FRAMES" in settings else ""
+    stated = "".join(settings.get("NO_OF_FRAMES", ()))
     if stated != str(len(rows)):
         source.note(f"file that announces {shown(stated)} frames, and has {len(rows)}")
     if clock != "time":

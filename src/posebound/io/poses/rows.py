@@ -55,24 +55,27 @@ def read_rows(
 ) -> Floats:
     """The wanted columns, of ``width`` in all. An unreadable row is all NaN, and so keeps its place in the count."""
     values, blank = array("d"), [math.nan] * len(wanted)
-    faults, first_fault, last_wanted = 0, None, max(wanted)
-    padding, shortest_end = f'{separator} \t\n"', math.inf
+    faults, first_fault, needed = 0, None, max(wanted) + 1
+    padding = f'{separator} \t\n"'
+    lengths_of_last: set[int] = set()
     for line_number, line in lines:
         content = line.rstrip(padding)
         if not content or content[0] == "#":
             continue
         is_plain = '"' not in line and separator != " "
-        cells = content.split(separator, last_wanted + 1) if is_plain else cells_of(line, separator)
+        cells = content.split(separator, needed) if is_plain else cells_of(line, separator)
         filled = content.count(separator) + 1 if is_plain else len(cells) - cells[width:].count("")
         try:
             if filled > width:
                 raise ValueError(f"the row has more values than the {width} columns")
-            if filled <= last_wanted + 1 and line.endswith("\n"):
-                shortest_end = min(shortest_end, len(cells[-1]) if filled > last_wanted else math.inf)
-            elif filled <= last_wanted + 1 and (
-                filled <= last_wanted or len(cells[-1]) < shortest_end < math.inf
-            ):
+            # A file that is cut within a number ends in one that is shorter than any above it.
+            ends_early = filled < needed or (
+                filled == needed and len(cells[-1]) < min(lengths_of_last, default=0)
+            )
+            if ends_early and not line.endswith("\n"):
                 raise ValueError("the last line is cut short")
+            if filled >= needed and cells[needed - 1]:
+                lengths_of_last.add(len(cells[needed - 1]))
             values.extend(_numbers(cells, wanted))
         except ValueError as problem:
             faults, first_fault = faults + 1, first_fault or (line_number, str(problem))
