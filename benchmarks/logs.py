@@ -29,7 +29,7 @@ print(time.perf_counter() - start, peak / 1e6)
 """
 READER = """
 import sys, posebound
-from posebound.io.logs import read_log
+from posebound import read_log
 readings = read_log(sys.argv[2], posebound.load(sys.argv[1])).readings
 assert abs(readings.sum() / float(sys.argv[3]) - 1) < 1e-12
 """
