@@ -113,6 +113,10 @@ def test_ublox_angles_meet_whenever_the_anchors_started(starts):
         log = read(text_of(order), scenario)
         np.testing.assert_allclose(log.readings, angles, atol=np.radians(0.501))
         np.testing.assert_allclose(log.times, 5 + time[:, 0])
+    # A capture that starts within a round hears the first anchor last.
+    np.testing.assert_allclose(
+        read(text_of(lines[1:]), scenario).readings[1:], angles[1:], atol=np.radians(0.501)
+    )
 
 
 @pytest.mark.parametrize("writer", SERIAL)

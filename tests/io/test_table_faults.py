@@ -49,6 +49,10 @@ def test_a_file_with_a_header_is_not_read_by_position(read, header):
     np.testing.assert_array_equal(read(text, columns="time,b,a").readings, [[2.5, 1.5]] * 40)
 
 
+def test_a_row_of_dashes_below_the_header_stands_for_no_units(read):
+    assert read("when,one,two\n-,-,-\n0.5,1,2\n", fields="time=when,a=two").readings[0, 0] == 2
+
+
 def test_a_remark_is_no_header(read):
     assert read("# second run, door open, no people\n0.5,1,2\n1.5,3,4\n").readings.tolist() == [
         [1, 2],

@@ -17,10 +17,19 @@ _STAMP = re.compile(rf"[\s\[(]*({_CLOCK}|\d{{1,19}}(?:\.\d{{1,9}})?(?=[\s\]),;]|
 Parser = Callable[[re.Match[str]], Sequence[Reading] | None]
 
 
-def captured(
-    text: Text, message: re.Pattern[str], parse: Parser, opening: re.Pattern[str] | None = None
-) -> Iterator[Frame]:
-    """A frame for each line with a ``message``. It has a time if most such lines start with a time stamp.
+def captured(text: Text, message: re.Pattern[str], parse: Parser) -> Iterator[Frame]:
+    """A frame for each line with a ``message``."""
+    for number, found, stamp in messages(text, message):
+        if (readings := parse(found)) is None:
+            text.source.note("messages that are cut or garbled, skipped")
+        else:
+            yield Frame(number, readings, stamp)
+
+
+def messages(
+    text: Text, message: re.Pattern[str], opening: re.Pattern[str] | None = None
+) -> Iterator[tuple[int, re.Match[str], str | None]]:
+    """The number, the match and the time stamp of each line with a ``message``. Stamps count if most lines have one.
 
     Where a message spans lines, only those that match ``opening`` need a stamp.
     """
@@ -38,9 +47,8 @@ def captured(
         else:
             # A number before a message is what is left of a line whose start is lost.
             whole, stamp = stamp is None or ":" in stamp, None
-        readings = parse(found) if found and whole else None
-        if readings is not None:
-            yield Frame(number, readings, stamp)
+        if found and whole:
+            yield number, found, stamp
         elif line.strip():
             skipped, first = skipped + 1, first or number
     text.source.note(f"lines that are cut or hold no readings, skipped, the first on line {first}", skipped)

@@ -26,7 +26,7 @@ _MOMENT = re.compile(r"(\d+[-/. ]\w+[-/. ]\d+|\d+:\d\d|\d{8}T)[\w :.,+-]*")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _SPELT_DATE = re.compile(rf"\b(\d\d?\.? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}\b")
 _TIMES = Roles(TIME_ROLES)
-_ROSTOPIC_HEADER = re.compile(r"%time[,;\t ] *field")
+_ROSTOPIC_HEADER = re.compile(r"(?i) *%time *[,;\t ] *field")
 _MAX_CELL_LINES = 8
 
 # How many columns a row would name that the reader knows, were it the header.
@@ -196,6 +196,8 @@ def _unit_row(cells: list[str]) -> list[str | None]:
     """The units in a row such as ``s, mm, [deg]``; nothing if the row is not one."""
     if any(_is_value(cell) and cell != "1" for cell in cells):
         return []
+    if set(cells) <= {"", "-"}:
+        return [None] * len(cells)
     units = [cell if find_unit(cell) else split_unit(cell)[1] for cell in cells]
     whole = all(
         unit is None or cell == unit or cell[0] in "[(" for cell, unit in zip(cells, units, strict=True)

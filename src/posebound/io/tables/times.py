@@ -163,7 +163,7 @@ def _time_columns(table: Table, found: Mapping[str, Column]) -> tuple[Column | N
 
 def _is_rostopic_time(table: Table, column: Column) -> bool:
     """``rostopic echo -p`` writes its times in nanoseconds, also those of a simulation, which start at 0."""
-    own = column.header == "%time" or bool(re.fullmatch(r"field\..*\bstamp", column.header))
-    from_rostopic = any(header.startswith("field") for header in table.shape.header or ())
+    own = bool(re.fullmatch(r"(?i)%time|field\..*\bstamp", column.header))
+    from_rostopic = any(header.lower().startswith("field") for header in table.shape.header or ())
     whole = all(cell.isdigit() for cell in table.sample(column))
     return own and from_rostopic and whole and not table.options.time_unit

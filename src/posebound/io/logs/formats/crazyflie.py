@@ -19,11 +19,15 @@ _MEANINGS = {
 def _read(text: Text) -> Table:
     table = open_log_table(text)
     for pattern, meaning in _MEANINGS.items():
-        matches = (re.fullmatch(pattern, column.header) for column in table.columns)
+        matches = (re.fullmatch(pattern, column.header, re.IGNORECASE) for column in table.columns)
         table.rename({found[0]: found.expand(meaning) for found in matches if found})
     if not table.options.time_unit:
-        table.rename({"Timestamp": "time [ms]"})
+        table.rename(
+            {each.header: "time [ms]" for each in table.columns if each.header.lower() == "timestamp"}
+        )
     return table
 
 
-FORMAT = Format("a Crazyflie log block", re.compile(r"\b(ranging\.distance\d|tdoa2?\.d\d+-\d)").search, _read)
+FORMAT = Format(
+    "a Crazyflie log block", re.compile(r"(?i)\b(ranging\.distance\d|tdoa2?\.d\d+-\d)").search, _read
+)

@@ -2,42 +2,34 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Iterator
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
-from posebound.io.logs.serial import NUMBER, captured
+from posebound.io.logs.serial import NUMBER, captured, messages
 from posebound.io.tables.decoding import Text
 
 # The example's viewer prints the same in Python's quotes.
 _QUOTE = "[\"']"
 _LINKS = re.compile(rf"\{{ *{_QUOTE}links{_QUOTE} *: *\[([^\[\]]*)\] *\}}")
-_LINK = re.compile(
-    rf"\{{ *{_QUOTE}A{_QUOTE} *: *{_QUOTE}(\w+){_QUOTE}, *{_QUOTE}R{_QUOTE} *: *{_QUOTE}?({NUMBER}){_QUOTE}?[,}}]"
-)
+_ID = re.compile(rf"{_QUOTE}A{_QUOTE} *: *{_QUOTE}(\w+){_QUOTE}")
+_RANGE = re.compile(rf"{_QUOTE}R{_QUOTE} *: *{_QUOTE}?({NUMBER}){_QUOTE}? *(?:,|$)")
 _NUMBERS = rf"\(({NUMBER}(?:, *{NUMBER})*)\)"
 # Older firmware has no ancid, and slot k is then the anchor k.
 _REPORT = re.compile(rf"AT\+RANGE=tid: *(\d+), *mask: *\w+, *seq: *\d+, *range: *{_NUMBERS}(.*)")
 _ANCHORS = re.compile(rf"ancid: *{_NUMBERS}")
 _POWERS = re.compile(rf"rssi: *{_NUMBERS}")
-_END = Reading(None, 0.0)
-
-
-def _parse_links(found: re.Match[str]) -> list[Reading]:
-    readings = []
-    for links in _LINKS.findall(found.string):
-        readings += [*(Reading(name, float(value)) for name, value in _LINK.findall(links)), _END]
-    return readings
 
 
 def _read_links(text: Text) -> Iterator[Frame]:
-    """The tag sends its objects over the network with no line break between them."""
-    for frame in captured(text, _LINKS, _parse_links):
-        for is_end, readings in itertools.groupby(frame.readings, lambda reading: reading is _END):
-            if not is_end:
-                yield frame._replace(readings=list(readings))
+    for number, found, stamp in messages(text, _LINKS):
+        # The tag sends its objects over the network with no line break between them.
+        for links in _LINKS.findall(found.string):
+            pairs = ((_ID.search(link), _RANGE.search(link)) for link in links.split("}"))
+            yield Frame(
+                number, [Reading(name[1], float(value[1])) for name, value in pairs if name and value], stamp
+            )
 
 
 def _parse_report(found: re.Match[str], with_ids: bool) -> list[Reading] | None:
@@ -62,7 +54,7 @@ def _parse_report(found: re.Match[str], with_ids: bool) -> list[Reading] | None:
 
 
 ESP32_UWB = Format(
-    "the JSON of Makerfabs' ESP32 UWB", lambda head: "links" in head and _LINK.search(head), _read_links
+    "the JSON of Makerfabs' ESP32 UWB", lambda head: _LINKS.search(head) and _ID.search(head), _read_links
 )
 MAUWB = Format(
     "the reports of Makerfabs' MaUWB",

@@ -9,7 +9,8 @@ from posebound.io.logs.table import open_log_table
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.reader import Table
 
-_RANGE = re.compile(r"(0x[0-9A-Fa-f]{1,4}) Range")
+_RANGE = re.compile(r"(?i)(0x[0-9a-f]{1,4})[ _]Range")
+_SMOOTHED = re.compile(r"(?i)0x[0-9a-f]{1,4}[ _]Smoothed[ _]Range")
 
 
 def _read(text: Text) -> Table:
@@ -19,4 +20,4 @@ def _read(text: Text) -> Table:
     return table
 
 
-FORMAT = Format("a table of Pozyx ranges", lambda head: "AveHz" in head and _RANGE.search(head), _read)
+FORMAT = Format("a table of Pozyx ranges", _SMOOTHED.search, _read)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
-from posebound.io.logs.serial import NUMBER, captured
+from posebound.io.logs.serial import NUMBER, messages
 from posebound.io.tables.decoding import Text
 
 _START = re.compile(r'SESSION_INFO_NTF: *\{|\{"Block": *\d')
@@ -22,37 +22,34 @@ _RESPONDER = re.compile(
 _MESSAGE = re.compile(f"({_START.pattern})|{_RESPONDER.pattern}")
 _RANGE = re.compile(rf'(?:distance\[cm\]=|"D_cm": *)({NUMBER})(?:,|$)')
 _POWER = re.compile(rf"RSSI\[dBm\]=({NUMBER})")
-# Stands first in the readings of a line that opens a round.
-_OPENING = Reading(None, math.nan)
 
 
-def _parse(found: re.Match[str]) -> list[Reading]:
-    readings = [_OPENING] if found[1] else []
-    for groups in _RESPONDER.findall(found.string):
+def _readings(line: str) -> Iterator[Reading]:
+    for groups in _RESPONDER.findall(line):
         name, status, rest = groups[:3] if groups[0] else groups[3:]
         distance = _RANGE.search(rest) if status in ("SUCCESS", "Ok") else None
-        readings.append(Reading(name, float(distance[1]) if distance else math.nan, "cm"))
+        yield Reading(name, float(distance[1]) if distance else math.nan, "cm")
         if distance and (power := _POWER.search(rest)):
-            readings.append(Reading(name, float(power[1]), "dBm", "rss"))
-    return readings
+            yield Reading(name, float(power[1]), "dBm", "rss")
 
 
 def _read(text: Text) -> Iterator[Frame]:
-    opening: Frame | None = None
-    readings: dict[tuple[str | None, str | None], Reading] = {}
-    for frame in captured(text, _MESSAGE, _parse, _START):
-        for reading in frame.readings:
-            # A responder that comes again shows that the line which opened its round is lost.
-            if reading is _OPENING or (reading.anchor, reading.type) in readings:
-                if opening:
-                    yield opening._replace(readings=list(readings.values()))
-                opening, readings = frame if reading is _OPENING else None, {}
-            if opening is None:
-                text.source.note("readings of a round whose start is lost, skipped")
-            elif reading is not _OPENING:
-                readings[reading.anchor, reading.type] = reading
-    if opening:
-        yield opening._replace(readings=list(readings.values()))
+    frame: Frame | None = None
+    readings: list[Reading] = []
+    for number, found, stamp in messages(text, _MESSAGE, _START):
+        new = list(_readings(found.string))
+        # A responder that comes again shows that the line which opened its round is lost.
+        if found[1] or {each.anchor for each in new} & {each.anchor for each in readings}:
+            if frame:
+                yield frame
+            readings = []
+            frame = Frame(number, readings, stamp) if found[1] else None
+        if frame:
+            readings += new
+        else:
+            text.source.note("lines of a round whose start is lost, skipped")
+    if frame:
+        yield frame
 
 
 FORMAT = Format("the output of Qorvo's CLI firmware", _RESPONDER.search, _read)

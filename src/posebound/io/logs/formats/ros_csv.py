@@ -19,8 +19,11 @@ from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import TIME_ROLES, Column
 from posebound.io.tables.reader import Table
 
-_HEADER = re.compile(r'\s*"?(%time"?[,;\t]"?field|__time"?[,;\t]|Time"?[,;\t].*\b(header\.|dis_arr))')
-_PREFIX = re.compile(r"^field\.|^/.*/(?=[^/]+$)")
+_HEADER = re.compile(
+    r'(?i)(^|[,;\t]) *"?(%time|__time)"? *([,;\t]|$)|^ *"?Time"? *[,;\t].*\b(header\.|dis_arr)'
+)
+_MAX_TITLE_LINES = 20
+_PREFIX = re.compile(r"(?i)^field\.|^/.*/(?=[^/]+$)")
 # A place in a list, as in nodes0.id, ranges_0, ranges.0 or ranges[0]. The number in /uwb_0/range is none.
 _SLOT = re.compile(r"[_.\[]?(\d{1,6})\]?(?=\.|$)|[.\[](\d{1,6})\]?(?=/)")
 # Where each anchor has a topic, as in /uwb/anchor_1/range, the field alone names no link.
@@ -37,12 +40,20 @@ class _Leaf(NamedTuple):
 
 def _leaf(header: str) -> _Leaf:
     slot = _SLOT.search(header)
-    path = _SLOT.sub("", header, 1).removeprefix("field.").replace("/", ".")
+    path = _SLOT.sub("", header, 1).lower().removeprefix("field.").replace("/", ".")
     return _Leaf(path, int(slot[1] or slot[2]) if slot else None)
 
 
+def _header(head: str) -> tuple[int, str] | None:
+    """The header's line number and text. Without a prefix, ``%time`` is a comment that heads a plain table."""
+    for number, line in enumerate(head.split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES], 1):
+        if _HEADER.search(line) and ("%time" not in line.lower() or "field" in line.lower()):
+            return number, line
+    return None
+
+
 def _read(text: Text) -> Table | Iterator[Frame]:
-    first = text.head.lstrip().partition("\n")[0]
+    header_line, first = _header(text.head) or (0, "")
     separator = max(",;\t", key=first.count)
     headers = [header.strip(' "') for header in first.split(separator)]
     topic = text.source.options.topic if headers[0] == "__time" else None
@@ -50,11 +61,11 @@ def _read(text: Text) -> Table | Iterator[Frame]:
         text.source.choices.add("topic")
         headers[1:] = [header if header.startswith(f"/{topic.strip('/')}/") else "" for header in headers[1:]]
         if not any(headers[1:]):
-            raise text.source.error(f"has no column of the topic {shown(topic)}", 1)
+            raise text.source.error(f"has no column of the topic {shown(topic)}", header_line)
     in_list = {leaf.path: leaf.slot is not None for leaf in map(_leaf, headers)}
     fields = guess_fields(in_list) or Fields({})
     if fields.anchor and in_list[fields.anchor]:
-        return _frames(text, separator, _ListRows(headers, fields))
+        return _frames(text, header_line, separator, _ListRows(headers, fields))
     table = open_log_table(text)
     if topic is not None:
         table.columns = [column for column in table.columns if column.header in headers]
@@ -73,7 +84,7 @@ def _meaning(column: Column, fields: Fields) -> str | None:
     if name in _BY_TOPIC and column.header.startswith("/"):
         return column.header.split("/")[-2] + ("" if name == "data" else "/range")
     # A message's further times must not compete with its stamp.
-    is_time = "stamp" in column.header or ROLES.of(name) in TIME_ROLES
+    is_time = "stamp" in column.header.lower() or ROLES.of(name) in TIME_ROLES
     return None if is_time or name == column.name else name
 
 
@@ -120,10 +131,11 @@ class _ListRows:
         return Frame(line, readings, stamp or float(cells[0]) / self._ticks)
 
 
-def _frames(text: Text, separator: str, rows: _ListRows) -> Iterator[Frame]:
+def _frames(text: Text, header_line: int, separator: str, rows: _ListRows) -> Iterator[Frame]:
     text.source.note(f"list of readings taken from the fields {rows.fields}; the other columns are not used")
-    lines = (entry for entry in text.lines() if entry[1].strip())
-    for number, line in itertools.islice(lines, 1, None):
+    for number, line in itertools.islice(text.lines(), header_line, None):
+        if not line.strip():
+            continue
         try:
             if not line.endswith("\n"):
                 raise ValueError
@@ -132,4 +144,4 @@ def _frames(text: Text, separator: str, rows: _ListRows) -> Iterator[Frame]:
             text.source.note("rows that are cut or do not fit the header, skipped")
 
 
-FORMAT = Format("a ROS topic exported as CSV", _HEADER.match, _read)
+FORMAT = Format("a ROS topic exported as CSV", _header, _read)
