@@ -13,7 +13,7 @@ from posebound.io.tables.decoding import Text
 
 # Tag, power, azimuth, elevation, two more, anchor, a user's text, ms since the anchor's start, the packet's number.
 _EVENT = re.compile(
-    rf'\+UUDF: *(\w+),({NUMBER}),({NUMBER}),({NUMBER}),-?\d+,\d+,'
+    rf"\+UUDF: *(\w+),({NUMBER}),({NUMBER}),({NUMBER}),-?\d+,\d+,"
     r'"?([^",]+)"?,(?:"[^"]*"|[^",]*),(\d{1,12})(?:,(\d+)|(?=\s))'
 )
 # An anchor whose clock steps back by more than this, in seconds, has been restarted.
