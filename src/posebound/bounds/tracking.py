@@ -29,7 +29,6 @@ from posebound.geometry.curve import Curve
 from posebound.geometry.pose import pose_axes
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
-from posebound.model.propagation import limits_visibility
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.model.schedule import Schedule
 from posebound.model.trajectories import trajectory_poses
@@ -96,9 +95,7 @@ def bound_track(
         return epoch, links, scenario._rows.repeats[links]
 
     most = len(scenario._rows)
-    return bound_along(
-        states, curve, schedule.times, due, most, limits_visibility(scenario), progress or silent
-    )
+    return bound_along(states, curve, schedule.times, due, most, False, progress or silent)
 
 
 def curve_of(scenario: Scenario, trajectory: Trajectory) -> Curve:
@@ -116,22 +113,22 @@ def bound_along(
     epochs: Floats,
     due: Due,
     most: int,
-    visibility: bool,
+    heard: bool,
     progress: Progress = silent,
 ) -> TrackBound:
     """For ``epochs`` in the curve's own time, none of which has more than ``most`` readings."""
     scenario, (times, places) = states.scenario, with_steps(states, epochs)
     drives = true_drives(states, curve, np.r_[times[0], times[:-1]], times)
     path = Path(times, true_states(states, curve, times), drives, np.isin(np.arange(len(times)), places))
-    heard = np.zeros(len(epochs), dtype=np.intp)
+    received = np.zeros(len(epochs), dtype=np.intp)
 
     def readings(nodes: slice) -> Readings:
         some = slice(*np.searchsorted(places, (nodes.start, nodes.stop)))
         epoch, links, repeats = due(some)
         poses, node = body_poses(states, path.states[nodes]), places[some][epoch] - nodes.start
-        found = linearise_each(scenario, poses, node, links, visibility)
+        found = linearise_each(scenario, poses, node, links, heard)
         is_heard = (found.intensities > 0) & ~scenario._rows.pivot[links]
-        heard[some] = np.bincount(epoch[is_heard], minlength=some.stop - some.start)
+        received[some] = np.bincount(epoch[is_heard], minlength=some.stop - some.start)
         counts, zeros = np.bincount(node, minlength=len(poses)), np.zeros(len(links))
         plain = Readings(
             counts,
@@ -154,7 +151,7 @@ def bound_along(
         scenario,
         curve.start + epochs,
         poses.positions[:, : scenario.dimension],
-        heard,
+        received,
         *block_bounds(states, filtered),
         *block_bounds(states, smoothed),
         filtered[:, axes][:, :, axes],

@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints, Real
 from posebound.engine.chain.states import States
 from posebound.engine.chain.sweeps import Readings
+from posebound.engine.crossings import site_of
 from posebound.engine.links import Linearisation, linearise_group
+from posebound.geometry.components import matrix_of, stacked
 from posebound.geometry.pose import Poses
-from posebound.geometry.rotations import euler_rates
+from posebound.geometry.rotations import euler_gradient
 from posebound.model.error_sources import FACTORS
 from posebound.model.freedom import Freedom
+from posebound.model.propagation import limits_visibility
 from posebound.model.scenario import Scenario
 
 # A known component is one that is sensed this well, as a share of the site's size or of a radian.
@@ -32,14 +35,15 @@ class Links(NamedTuple):
     extra_variances: Floats  # from walls, whose mean is in the values
 
 
-def linearise_each(scenario: Scenario, poses: Poses, nodes: Ints, links: Ints, visibility: bool) -> Links:
-    """Row ``links[i]`` of the scenario at ``poses[nodes[i]]``."""
+def linearise_each(scenario: Scenario, poses: Poses, nodes: Ints, links: Ints, heard: bool) -> Links:
+    """Row ``links[i]`` of the scenario at ``poses[nodes[i]]``. A reading that was ``heard`` cannot have been lost."""
+    visibility = site_of(scenario) is not None if heard else limits_visibility(scenario)
     result = Links(np.empty(len(links)), np.empty((len(links), 6 + FACTORS)), *np.empty((2, len(links))))
     for chosen, here in _pieces(scenario, poses, nodes, links, visibility):
         result.values[chosen] = here.value + here.extra_mean
         result.extra_variances[chosen] = here.extra_variance
         result.gradients[chosen, :6], result.gradients[chosen, 6:] = here.jacobian, here.factors
-        result.intensities[chosen] = here.intensity * here.present
+        result.intensities[chosen] = here.intensity if heard else here.intensity * here.present
     return result
 
 
@@ -74,7 +78,8 @@ def component_gradients(scenario: Scenario, poses: Poses, components: Ints) -> F
     gradients = np.tile(np.eye(6), (len(poses), 1, 1))
     if components.max(initial=0) >= 3:
         Freedom.of(scenario).require_regular(poses)
-        gradients[:, 3:, 3:] = np.linalg.inv(euler_rates(poses.matrices))
+        for angle in range(3):
+            gradients[:, 3 + angle, 3:] = stacked(euler_gradient(matrix_of(poses.matrices), angle))
     return np.asarray(gradients[:, components])
 
 
@@ -89,11 +94,18 @@ def with_components(
     nodes, which = np.nonzero(sensed[:, components])
     if not len(nodes):
         return readings
-    gradients = np.zeros((len(nodes), 6 + FACTORS))
-    gradients[:, :6] = component_gradients(states.scenario, poses, components)[nodes, which]
+    gradients = component_gradients(states.scenario, poses, components)[nodes, which]
     residuals = 0.0 if misses is None else misses[nodes, components[which]]
-    places, extra = np.cumsum(readings.counts)[nodes], (-1, gradients, weights[components[which]], residuals)
+    return with_rows(readings, nodes, gradients, weights[components[which]], residuals)
+
+
+def with_rows(readings: Readings, nodes: Ints, gradients: Floats, weights: Real, residuals: Real) -> Readings:
+    """With further readings of the pose alone, each at the end of its node's."""
+    places, extra = (
+        np.cumsum(readings.counts)[nodes],
+        (-1, np.pad(gradients, ((0, 0), (0, FACTORS))), weights, residuals),
+    )
     return Readings(
-        readings.counts + np.bincount(nodes, minlength=len(sensed)),
+        readings.counts + np.bincount(nodes, minlength=len(readings.counts)),
         *(np.insert(old, places, new, axis=0) for old, new in zip(readings[1:], extra, strict=True)),
     )

@@ -55,6 +55,7 @@ class States:
         self.dynamics = Dynamics(model, self.columns, *walks)
         self.noise = np.array([getattr(self.motion, key) for key in DENSITIES[self.motion.model]]) ** 2
         self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else np.zeros(3)
+        self.is_point = _is_point(scenario)
         self.length = _site_length(scenario)
         self.sources = error_sources(scenario)
         self.loadings = _loadings(scenario, self.sources, self.moving)

@@ -60,7 +60,7 @@ class Sweep:
     filtered: Floats
     smoothed: Floats
     states: Floats  # the path's, corrected by the smoother
-    fitted: Floats  # the part of each residual that the smoother explains
+    fitted: Floats  # (readings, 2): the parts of a residual that the smoother puts down to the pose, and to nuisances
 
 
 @Kernel
@@ -107,7 +107,7 @@ def _forward(
 
 @Kernel
 def _backward(
-    columns: Ints, loadings: Loadings, mount: Floats, path: Path, start: int, readings: Readings,
+    columns: Ints, moving: int, loadings: Loadings, mount: Floats, path: Path, start: int, readings: Readings,
     belief: Belief, tape: _Tape, mean: Floats, states: Floats, fitted: Floats, covariances: Floats,
     with_covariances: bool,
 ) -> None:  # fmt: skip
@@ -121,10 +121,9 @@ def _backward(
             motion.correct(columns, states[node], mean)
             for index in range(reading, reading + readings.counts[offset]):
                 fill_row(columns, loadings, arm, readings.links[index], readings.gradients[index], row)
-                total = 0.0
+                fitted[index, 0] = fitted[index, 1] = 0.0
                 for j in range(len(mean)):
-                    total += row[j] * mean[j]
-                fitted[index] = total
+                    fitted[index, int(j >= moving)] += row[j] * mean[j]
         first, last = tape.ends[offset], tape.ends[offset + 1]
         if with_covariances:
             if path.shown[node]:
@@ -165,7 +164,7 @@ def sweep(
         cost += tape.totals[1]
         progress(len(checkpoints), steps)
 
-    mean, fitted = np.empty(states.size + 1), [np.empty(0)]
+    mean, fitted = np.empty(states.size + 1), [np.empty((0, 2))]
     corrected = path.states.copy() if "states" in wanted else path.states[:0]
     if goes_back:
         mean[:] = np.append(np.linalg.solve(belief.root[:, :-1], -belief.root[:, -1]), 1.0)
@@ -173,9 +172,9 @@ def sweep(
             if nodes is not stretches[-1]:
                 here = readings(nodes)
                 _forward(states.dynamics, *model, nodes.start, here, checkpoint, tape, filtered[:0])
-            fitted.append(np.empty(len(here.links) * ("states" in wanted)))
+            fitted.append(np.empty((len(here.links) * ("states" in wanted), 2)))
             results = (mean, corrected, fitted[-1], part(smoothed, nodes), "smoothed" in wanted)
-            _backward(states.columns, *model, nodes.start, here, belief, tape, *results)
+            _backward(states.columns, states.moving, *model, nodes.start, here, belief, tape, *results)
             progress(len(stretches) + len(fitted) - 1, steps)
     return Sweep(cost, filtered, smoothed, corrected, np.concatenate(fitted[::-1]))
 

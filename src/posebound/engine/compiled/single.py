@@ -31,19 +31,19 @@ class SingleReadings:
 
 
 def evaluate_reading(
-    tables: Tables, memory: Memory, row: int, position: Vector, axes: Matrix, reading: float
+    tables: Tables, memory: Memory, row: int, position: Vector, axes: Matrix, reading: float, expected: bool
 ) -> Any:
-    """A row's predicted value, its gradient for x, y, z, rx, ry, rz, and the reading's cost, slope and curvature.
+    """A row's value, its gradients for the pose and the reference anchor, and the slope and curvature of the cost.
 
-    The reading has its calibrated offset taken off. Nuisances are taken from the first lane of ``work.shift``, one
-    row for each factor. With ``work.expected`` set, the curvature is the Fisher information of one reading.
+    The reading has its offset and its nuisances taken off. If ``expected``, the curvature is the Fisher information.
     """
     work = memory.works[0]
     put_vector(work.position, 0, position)
     put_matrix(work.axes, 0, axes)
-    memory.slots[0].reading[0], work.cost[0] = reading, 0.0
+    put_vector(work.second, 0, (0.0, 0.0, 0.0))
+    memory.slots[0].reading[0], work.expected[0] = reading, expected
     follow(tables, memory, row, LEVER)
     follow(tables, memory, row, tables.steps[row].group)
     gradient = vector_at(work.gradient, 0)
     jacobian = gradient + cross(vector_at(work.arm, 0), gradient)
-    return memory.slots[0].predicted[0], jacobian, work.cost[0], work.slope[0], work.weight[0]
+    return memory.slots[0].predicted[0], jacobian, vector_at(work.second, 0), work.slope[0], work.weight[0]
