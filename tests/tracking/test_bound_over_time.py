@@ -174,6 +174,20 @@ def test_walls_weaken_links_as_they_do_at_one_instant():
     assert instant.tracked.position_bound_m > 1.1 * pb.bound(case("trolley_cruise")).tracked.position_bound_m
 
 
+def test_maps_and_reports_can_show_the_settled_bound(cli, tmp_path):
+    file = tmp_path / "site.yaml"
+    region = "region: {min: [-1.9298, -1.2368], max: [-1.9, -1.2], step: 1}\n"
+    file.write_text((TIME / "trolley_cruise.yaml").read_text() + region)
+    limit = ("--require-position", "3.5cm", "--tracked", "--json")
+    assert cli("map", file, *limit).json["position_bound_m"]["worst"] == pytest.approx(0.03085995286)
+    assert cli("bound", file, *limit).json["requirement_met"]
+    assert cli("report", file, "--output", tmp_path / "site.html", *limit).json["requirement_met"]
+    assert (
+        "3.09 cm and the orientation can be known to 5.25° by a filter"
+        in (tmp_path / "site.html").read_text()
+    )
+
+
 def test_stretches_do_not_change_the_result(monkeypatch):
     scenario = case("trolley_slow_errors")
     whole = pb.bound_track(scenario, path_for(scenario, 5))

@@ -223,15 +223,23 @@ def _filtered(
 
 
 def settled_bounds(
-    scenario: Scenario, poses: Poses, threads: int | None = None, progress: Progress | None = None
+    scenario: Scenario,
+    poses: Poses,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    covariances: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """The settled position and orientation bound at each pose; infinite where a motion is never noticed."""
+    """The settled position and orientation bound at each pose; infinite where a motion is never noticed.
+
+    ``covariances`` (poses, n, n) receives those of the first n components.
+    """
     settled, bounds = Settled(scenario), np.empty((2, len(poses)))
 
     def fill(chunk: slice) -> None:
-        bounds[:, chunk] = block_bounds(
-            settled.states, settled.covariances(System.at(scenario, poses[chunk]))[0]
-        )
+        found = settled.covariances(System.at(scenario, poses[chunk]))[0]
+        bounds[:, chunk] = block_bounds(settled.states, found)
+        if covariances is not None:
+            covariances[chunk] = found[:, : covariances.shape[1], : covariances.shape[1]]
 
     in_chunks(fill, len(poses), settled.chunk_size, threads, progress)
     return bounds[0], bounds[1]

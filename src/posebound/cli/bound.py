@@ -90,9 +90,8 @@ def _at_pose(
     printing.say(f"{source.path}: {words.outline(source.scenario)}")
     printing.show(bound_tables.headline(result))
     printing.show(bound_tables.free_motions(result))
-    if result.tracked:
-        printing.show(tracking_tables.settled(result.tracked))
-        printing.show(tracking_tables.never_noticed(result.tracked.unobservable))
+    for settled in tracking_tables.settled(result):
+        printing.show(settled)
     printing.warn(result.warnings)
     printing.show(bound_tables.budget(result))
     printing.show(bound_tables.lost_links(result, most))

@@ -32,6 +32,7 @@ def map_(
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
+    tracked: options.Tracked = False,
     as_json: options.Json = False,
     threads: options.Threads = None,
     *,
@@ -69,6 +70,7 @@ def map_(
             over,
             headings=headings,
             survive_loss=survive_loss,
+            tracked=tracked,
             threads=threads,
             progress=progress,
         )

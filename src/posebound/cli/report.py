@@ -18,6 +18,7 @@ def report(
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
+    tracked: options.Tracked = False,
     as_json: options.Json = False,
     threads: options.Threads = None,
 ) -> None:
@@ -46,9 +47,11 @@ def report(
     region = options.changed_region(site.region or coverage.region_about_anchors(site), step, yaw_deg)
     assert region is not None
     with source.located(), printing.progress_bar("Bounds") as progress:
-        judged = drawn = coverage.coverage(site, region, threads=threads, progress=progress)
+        judged = drawn = coverage.coverage(site, region, tracked=tracked, threads=threads, progress=progress)
         if coverage.pose_count(region) > MOST_POSES:
-            drawn = coverage.coverage(site, coverage.coarsened(region, MOST_POSES), threads=threads)
+            drawn = coverage.coverage(
+                site, coverage.coarsened(region, MOST_POSES), tracked=tracked, threads=threads
+            )
             remarks.append(
                 "The maps have a coarser step than the region, to keep the page small; the figures do not."
             )

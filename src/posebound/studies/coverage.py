@@ -23,6 +23,7 @@ from posebound.studies.maps.bounds import (
     after_worst_loss,
     of_poses,
     snapshot_bounds,
+    tracked_bounds,
 )
 from posebound.studies.maps.places import Places
 from posebound.studies.maps.result import Coverage as Coverage
@@ -40,17 +41,26 @@ def coverage(
     *,
     headings: str = "worst",
     survive_loss: bool = False,
+    tracked: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Coverage:
     """The joint bound ``over`` a region, by default the scenario's, or along a trajectory.
 
     A place counts with its ``worst``, ``rms`` or ``best`` heading. Epochs without a pose are left out.
-    With ``survive_loss``, each bound is the worst after the loss of any one anchor.
+    With ``survive_loss``, each bound is the worst after the loss of any one anchor. With ``tracked``, it is the
+    bound that a filter settles to while the body stays at each pose.
     """
     require_scenario(scenario)
     places, region, times = _places(scenario, over, choice("rule", headings, HEADING_RULES, ("headings",)))
-    bounds, inside, shape = snapshot_bounds, np.flatnonzero(~places.outside), places.blocked.shape
+    if tracked and survive_loss and any(group.schedule == "round_robin" for group in scenario.measurements):
+        raise PoseboundError(
+            "cannot be combined with a settled bound where links take turns (round_robin), since it is not known "
+            "whether a lost anchor keeps its turns",
+            ("survive_loss",),
+        )
+    bounds = tracked_bounds if tracked else snapshot_bounds
+    inside, shape = np.flatnonzero(~places.outside), places.blocked.shape
     table, positions = np.full((3, *shape), np.nan), places.positions[inside]
     before_loss, lost_anchor = (table[:2].copy(), np.full(shape, -1)) if survive_loss else (None, None)
     for index, matrices in enumerate(of_poses(places.matrices, inside).swapaxes(0, 1)):

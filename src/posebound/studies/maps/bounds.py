@@ -7,9 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from posebound.base.arrays import Floats, Ints
+from posebound.base.arrays import Floats, Ints, in_space
 from posebound.base.progress import Progress, part_of
 from posebound.bounds.batch import bound_many
+from posebound.geometry.pose import Poses
 from posebound.model.scenario import Scenario
 from posebound.model.subsets import reach_of_anchors, tiles, with_anchors
 
@@ -45,6 +46,17 @@ def snapshot_bounds(
         assert found.covariance is not None
         table[:, some] = found.position_bound_m, found.orientation_bound_rad, radius_95(found.covariance)
     return table
+
+
+def tracked_bounds(
+    scenario: Scenario, positions: Floats, matrices: Floats, threads: int | None, progress: Progress
+) -> Floats:
+    """What a filter settles to while the body stays at each pose."""
+    from posebound.bounds.settled import settled_bounds
+
+    poses = Poses(in_space(positions), np.broadcast_to(matrices, (len(positions), 3, 3)))
+    level = np.empty((len(poses), 2, 2))
+    return np.array([*settled_bounds(scenario, poses, threads, progress, level), radius_95(level)])
 
 
 def radius_95(covariance: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.progress import silent
+from posebound.bounds.notices import motion_notices
 from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.rotations import as_rpy
 from posebound.geometry.space import Region
@@ -18,7 +19,7 @@ from posebound.model.notice import Notice
 from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
 from posebound.studies.maps import notices, reception
-from posebound.studies.maps.bounds import PoseBounds, of_poses
+from posebound.studies.maps.bounds import PoseBounds, of_poses, tracked_bounds
 from posebound.studies.maps.places import Places
 
 # Why a place fails. It gets the first of these that applies.
@@ -98,6 +99,11 @@ class Coverage:
         return self._places.no_room
 
     @property
+    def tracked(self) -> bool:
+        """Whether these are a filter's settled bounds."""
+        return self._bounds is tracked_bounds
+
+    @property
     def outside(self) -> Bools:
         return self._places.outside
 
@@ -157,6 +163,7 @@ class Coverage:
             *notices.map_notices(
                 self.scenario, self.orientation_bound_rad[counted], self.reference_hidden[counted]
             ),
+            *(motion_notices(self.scenario) if self.tracked else ()),
             *notices.mirror_notices(self.scenario, [self._places.pose(place, 0) for place in chosen]),
         )
 

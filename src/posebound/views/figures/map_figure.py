@@ -13,7 +13,6 @@ from posebound.io.text import FilePath
 from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
 from posebound.studies.maps.result import Coverage
-from posebound.views import words
 from posebound.views.figures import drawing
 from posebound.views.figures.layers import horizontal_layer, layers, slices
 from posebound.views.figures.map_panels import FAILING, UNBOUNDED, Panel, draw_heard, draw_layer, draw_verdict
@@ -30,7 +29,7 @@ def save_map(coverage: Coverage, requirement: Requirement, path: FilePath) -> No
         return
     names = slices(coverage.region)
     chosen = np.unique(np.linspace(0, len(names) - 1, _MOST_SLICES).round().astype(int))
-    title = f"Joint bound {coverage_tables.extent(coverage)}"
+    title = coverage_tables.title(coverage)
     if len(chosen) < len(names):
         title += f"; {len(chosen)} of {len(names)} slices"
     panels = [Panel(names[level], coverage, level) for level in chosen]
@@ -51,7 +50,7 @@ def save_comparison(before: Coverage, after: Coverage, requirement: Requirement,
     rows = _rows(panels, requirement)
     if not np.array_equal(before.scenario.tags.positions, after.scenario.tags.positions):
         rows.append(_draw_tag_layouts)
-    _save_rows(rows, panels, f"Joint bound {coverage_tables.extent(after)}", path)
+    _save_rows(rows, panels, coverage_tables.title(after), path)
 
 
 def _rows(panels: Sequence[Panel], requirement: Requirement) -> list[Row]:
@@ -119,5 +118,5 @@ def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> 
                 curve.axhspan(layer.limit, top, color=FAILING, alpha=0.1, lw=0)
                 curve.set_ylim(0, top)
             curve.grid()
-        figure.suptitle(f"Joint bound along {words.count(len(times), 'pose')}")
+        figure.suptitle(coverage_tables.title(coverage))
         drawing.shared_legend(figure, 4)

@@ -22,7 +22,7 @@ from posebound.views import words
 from posebound.views.figures import drawing
 from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
 from posebound.views.figures.site_drawing import drawn_heights, obstacle_shapes, wall_lines
-from posebound.views.terminal import bound_tables, coverage_tables
+from posebound.views.terminal import bound_tables, coverage_tables, tracking_tables
 
 # More than this many poses would make the page slow to open.
 MOST_POSES = 300_000
@@ -53,9 +53,13 @@ def report_page(
     return environment.get_template("report.html").render(
         title=title,
         outline=words.outline(bound.scenario),
-        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings), coverage._is_point),
+        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings), coverage),
         tone="plain" if not requirement else "met" if met else "missed",
-        pose_tables=[bound_tables.headline(bound), bound_tables.free_motions(bound)],
+        pose_tables=[
+            bound_tables.headline(bound),
+            bound_tables.free_motions(bound),
+            *tracking_tables.settled(bound),
+        ],
         map_tables=[
             coverage_tables.spreads(coverage, summary),
             coverage_tables.shares(summary, requirement),
@@ -96,17 +100,22 @@ def _verdict(
     wanted_share: float,
     met: bool,
     warnings: int,
-    is_point: bool,
+    coverage: Coverage,
 ) -> list[str]:
     def reach(position: float, orientation: float) -> str:
         parts = (("position", position, words.length), ("orientation", orientation, words.angle))
         return " and ".join(
             f"the {name} cannot be determined" if math.isinf(value)
             else f"the {name} can be known to {write(value)}" if value else f"the {name} is known"
-            for name, value, write in (parts[:1] if is_point else parts)
+            for name, value, write in (parts[:1] if coverage._is_point else parts)
         )  # fmt: skip
 
-    lines = [f"At the pose shown, {reach(bound.position_bound_m, bound.orientation_bound_rad)}."]
+    here, how = (
+        (bound.tracked, " by a filter that has settled")
+        if coverage.tracked and bound.tracked
+        else (bound, "")
+    )
+    lines = [f"At the pose shown, {reach(here.position_bound_m, here.orientation_bound_rad)}{how}."]
     if requirement:
         reached = f"It holds over {words.percent(summary.within_share or 0.0)} of the region."
         lines = [words.verdict(requirement, met, wanted_share), reached, *lines]

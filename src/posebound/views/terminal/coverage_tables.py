@@ -40,6 +40,10 @@ def extent(coverage: Coverage) -> str:
     return f"at {words.count(int((~coverage.in_obstacle).sum()), 'place')}{turned}{loss}"
 
 
+def title(coverage: Coverage) -> str:
+    return f"{'Settled' if coverage.tracked else 'Joint'} bound {extent(coverage)}"
+
+
 def place(pose: Pose, turned: bool = True) -> str:
     yaw = f", yaw {pose.rpy_deg[2].round(1) + 0.0:g}°" if turned else ""
     return f"{coordinates(pose.position)} m{yaw}"
@@ -64,7 +68,7 @@ def spreads(coverage: Coverage, summary: CoverageSummary) -> Table:
     note = (
         f"Left out: {words.count(blocked, 'place')} where the body is inside an obstacle." if blocked else ""
     )
-    return Table(f"Joint bound {extent(coverage)}", ("", "median", "95th percentile", "worst"), rows, note)
+    return Table(title(coverage), ("", "median", "95th percentile", "worst"), rows, note)
 
 
 def shares(summary: CoverageSummary, requirement: Requirement) -> Table:

@@ -9,17 +9,21 @@ from posebound.views import words
 from posebound.views.terminal.text_table import Table
 
 if TYPE_CHECKING:
-    from posebound.bounds.settled import TrackedBound
+    from posebound.bounds.result import Bound
     from posebound.bounds.tracking import TrackBound
     from posebound.bounds.unobservable import FreeMotion
 
 
-def settled(bound: TrackedBound) -> Table:
+def settled(bound: Bound) -> list[Table]:
+    """None without a settled bound."""
+    if (tracked := bound.tracked) is None:
+        return []
     rows = [
-        ("Position", words.length(bound.position_bound_m)),
-        ("Orientation", words.angle(bound.orientation_bound_rad)),
+        ("Position", words.length(tracked.position_bound_m)),
+        ("Orientation", words.angle(tracked.orientation_bound_rad)),
     ]
-    return Table("Tracked: what a filter settles to while the body stays here", ("", ""), rows)
+    title = "Settled bound: what a filter reaches while the body stays here"
+    return [Table(title, ("", ""), rows), never_noticed(tracked.unobservable)]
 
 
 def never_noticed(motions: Sequence[FreeMotion]) -> Table:
