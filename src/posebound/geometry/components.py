@@ -55,6 +55,14 @@ def turned_back(m: Matrix, v: Vector) -> Vector:
     )
 
 
+def product(a: Matrix, b: Matrix) -> Matrix:
+    return (
+        turned_back(b, (a[0], a[1], a[2]))
+        + turned_back(b, (a[3], a[4], a[5]))
+        + turned_back(b, (a[6], a[7], a[8]))
+    )
+
+
 def vector_of(array: Floats) -> Vector:
     """From an array (..., 3)."""
     return array[..., 0], array[..., 1], array[..., 2]

@@ -6,6 +6,11 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space, swapped
 from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import from_rotation_vectors
+
+# Half a turn about each principal axis, and a third of a turn about each diagonal between them. The half turns fall a
+# little short, since a symmetric body would start on a ridge.
+_TURNS = np.r_[3.0 * np.eye(3), 1.21 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])]
 
 
 def principal_axes(points: Floats, dimension: int, chosen: Bools | None = None) -> tuple[Floats, Floats]:
@@ -49,3 +54,18 @@ def look_alikes(poses: Poses, tags: Floats, dimension: int, centre: Floats, norm
         Poses(poses.positions + image_middle - middle, poses.matrices),
         *(mirrored(poses, tags, dimension, *plane) for plane in planes),
     ]
+
+
+def turned_about(poses: Poses, tags: Floats, level: bool) -> list[Poses]:
+    """The poses turned about the middle of their tags, in ways that come near every other orientation.
+
+    A ``level`` body turns about the vertical only. Any other turns about its own principal axes.
+    """
+    middle, axes = principal_axes(tags, 3)
+    if level:
+        turns = from_rotation_vectors(np.outer(np.arange(1, 6) * np.pi / 3, [0.0, 0.0, 1.0]))
+        matrices = [turn @ poses.matrices for turn in turns]
+    else:
+        turns = from_rotation_vectors(_TURNS @ axes)
+        matrices = [poses.matrices @ turn for turn in turns]
+    return [Poses(poses.positions + (poses.matrices - each) @ middle, each) for each in matrices]

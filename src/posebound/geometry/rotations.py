@@ -13,6 +13,7 @@ import numpy as np
 from posebound.base.arrays import Floats, Real, swapped
 from posebound.base.checks import finite, floats, number
 from posebound.base.errors import PoseboundError, listed, within
+from posebound.geometry.components import Matrix, Vector, matrix_of, select, stacked, vector_of
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -72,23 +73,47 @@ def from_rotation_vectors(vectors: Floats) -> Floats:
     return from_quaternions(np.concatenate([vectors * np.sinc(half / np.pi) / 2, np.cos(half)], axis=-1))
 
 
+def small_turn(vector: Vector) -> Matrix:
+    """The rotation by a vector, exact to second order and without trigonometry."""
+    return quaternion_entries(0.5 * vector[0], 0.5 * vector[1], 0.5 * vector[2], 1.0)
+
+
+def rpy_entries(roll: Real, pitch: Real, yaw: Real) -> Matrix:
+    """``Rz(yaw) Ry(pitch) Rx(roll)``, row by row."""
+    sr, cr, sp, cp, sy, cy = (
+        np.sin(roll),
+        np.cos(roll),
+        np.sin(pitch),
+        np.cos(pitch),
+        np.sin(yaw),
+        np.cos(yaw),
+    )
+    return (
+        cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr,
+        sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr,
+        0.0 - sp, cp * sr, cp * cr,
+    )  # fmt: skip
+
+
+def rpy_of(m: Matrix) -> Vector:
+    """Roll, pitch and yaw in radians; at pitch ±90° the whole turn goes to yaw."""
+    level = np.sqrt(m[0] * m[0] + m[3] * m[3])
+    locked = level < 1e-12
+    roll = select(locked, 0.0, np.arctan2(m[7], m[8]))
+    return roll, np.arctan2(-m[6], level), np.arctan2(select(locked, -m[1], m[3]), select(locked, m[4], m[0]))
+
+
+def from_small_turns(vectors: Floats) -> Floats:
+    return _stacked(small_turn(vector_of(vectors)))
+
+
 def from_rpy(angles: Floats) -> Floats:
-    """``Rz(yaw) Ry(pitch) Rx(roll)`` for angles in radians, shape (..., 3)."""
-    roll, pitch, yaw = (from_rotation_vectors(angles * axis) for axis in np.eye(3))
-    return np.asarray(yaw @ pitch @ roll)
+    """For angles in radians, shape (..., 3)."""
+    return _stacked(rpy_entries(*vector_of(np.asarray(angles))))
 
 
 def as_rpy(matrices: Floats) -> Floats:
-    """Roll, pitch and yaw in radians; at pitch ±90° the whole turn goes to yaw."""
-    level = np.hypot(matrices[..., 0, 0], matrices[..., 1, 0])
-    locked = level < 1e-12
-    roll = np.where(locked, 0.0, np.arctan2(matrices[..., 2, 1], matrices[..., 2, 2]))
-    yaw = np.where(
-        locked,
-        np.arctan2(-matrices[..., 0, 1], matrices[..., 1, 1]),
-        np.arctan2(matrices[..., 1, 0], matrices[..., 0, 0]),
-    )
-    return np.stack([roll, np.arctan2(-matrices[..., 2, 0], level), yaw], axis=-1)
+    return stacked(rpy_of(matrix_of(matrices)))
 
 
 def euler_rates(matrices: Floats) -> Floats:
@@ -97,10 +122,14 @@ def euler_rates(matrices: Floats) -> Floats:
 
 def as_rotation_vectors(matrices: Floats) -> Floats:
     """For a stack (n, 3, 3); NaN for a matrix that holds any."""
-    vectors, finite_ones = np.full((len(matrices), 3), np.nan), np.isfinite(matrices).all(axis=(1, 2))
-    if finite_ones.any():
-        vectors[finite_ones] = as_scipy(matrices[finite_ones]).as_rotvec()
-    return vectors
+    m = matrix_of(matrices)
+    sines = stacked((m[7] - m[5], m[2] - m[6], m[3] - m[1])) / 2
+    sine, cosine = np.linalg.norm(sines, axis=1), (m[0] + m[4] + m[8] - 1) / 2
+    vectors = sines * (np.arctan2(sine, cosine) / np.maximum(sine, 1e-300))[:, None]
+    # Near half a turn the sines no longer give the axis.
+    if (about_face := cosine < -0.999).any():
+        vectors[about_face] = as_scipy(matrices[about_face]).as_rotvec()
+    return np.asarray(vectors)
 
 
 def wrap(angle: Real) -> Real:

@@ -9,7 +9,7 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError
 from posebound.geometry.pose import COMPONENTS, Poses, pose_axes
-from posebound.geometry.rotations import euler_rates, wrap
+from posebound.geometry.rotations import euler_rates, from_small_turns, wrap
 from posebound.model.scenario import Scenario
 
 # The cosine of the pitch below which roll and yaw count as the same axis.
@@ -64,7 +64,9 @@ class Freedom:
         """The poses after a change (poses, free) of the free parameters."""
         full = np.zeros((len(poses), 6))
         full[:, self.free] = steps
-        return Poses.from_components(poses.components() + full) if self.by_euler else poses.moved(full)
+        if self.by_euler or self.prior_weight[3:].any():
+            return Poses.from_components(poses.components() + full)
+        return Poses(poses.positions + full[:, :3], from_small_turns(full[:, 3:]) @ poses.matrices)
 
     def held(self, poses: Poses, values: Floats, priors: bool = False) -> Poses:
         """The poses with their known components, and optionally those with priors, set to ``values``."""

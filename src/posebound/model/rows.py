@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,12 +40,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.group)
 
-    @property
+    @cached_property
     def links(self) -> Ints:
         """The row of each link."""
         return np.flatnonzero(~self.pivot)
 
-    @property
+    @cached_property
     def readings(self) -> Ints:
         """The row of each reading; the repeats of a link stand side by side."""
         return np.repeat(self.links, self.repeats[self.links].astype(np.intp))

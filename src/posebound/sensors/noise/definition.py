@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +52,7 @@ def numeric_misfit(
     )
 
 
-def bias_slope(misfit: Callable[..., Misfit], r: Real, g: Real, p: Floats, curvature: Real) -> Real:
+def bias_slope(misfit: Callable[..., Any], r: Real, g: Real, p: Any, curvature: Real) -> Real:
     """The slope of the cost in a bias, which moves the reading and leaves the width of its noise alone."""
     step = 1e-4 / np.sqrt(select(curvature > 0, curvature, 1.0))
     return (misfit(r - step, g, p)[0] - misfit(r + step, g, p)[0]) / (2 * step)
@@ -95,6 +95,11 @@ class NoiseModel(ABC):
     def _constant_information(self) -> float | None:
         """λ, where it is known not to depend on ``g``."""
         return None
+
+    @property
+    def _fixed_information(self) -> float | None:
+        """The same, unless a user's subclass has changed the information."""
+        return None if self._overrides("information") else self._constant_information
 
     def _overrides(self, method: str) -> bool:
         """Whether a method is the user's own code, which the formulas of a built-in parent do not describe."""
