@@ -47,6 +47,7 @@ class Scenario:
     region: Region | None
     placement: Placement | None
     motion: Motion | None
+    confined: Box | None
 
     def __init__(
         self,
@@ -64,6 +65,7 @@ class Scenario:
         region: Region | None = None,
         placement: Placement | None = None,
         motion: Motion | None = None,
+        confined: Box | None = None,
     ) -> None:
         with within("tags"):
             object.__setattr__(self, "tags", as_layout(tags, "T"))
@@ -81,6 +83,7 @@ class Scenario:
             "region": region,
             "placement": placement,
             "motion": motion,
+            "confined": confined,
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
@@ -151,6 +154,12 @@ class Scenario:
             for index, label in enumerate(labels)
         )
 
+    @cached_property
+    def _is_point(self) -> bool:
+        """Whether the body has no orientation to find: its tags are in one place, and none of them measures."""
+        on_body = any(group.measured_at == "body" for group in self.measurements)
+        return not on_body and not np.ptp(self.tags.positions, axis=0).any()
+
     @property
     def _default_axes(self) -> Floats:
         return self.pose._axes if self.pose else np.eye(3)
@@ -195,6 +204,7 @@ class Scenario:
         ]
         for key, kind in (
             ("pose", Pose),
+            ("confined", Box),
             ("region", Region),
             ("floor_plan", FloorPlan),
             ("placement", Placement),
@@ -217,6 +227,8 @@ class Scenario:
             found.append((("pose", "position"), self.pose.dimension))
         if self.motion and self.motion.mount:
             found.append((("motion", "mount", "position"), self.motion.mount.dimension))
+        if self.confined:
+            found.append((("confined", "min"), self.confined.dimension))
         if self.region:
             found.append((("region", "min"), self.region.dimension))
         if self.placement:

@@ -15,6 +15,7 @@ from posebound.base.checks import point
 from posebound.base.errors import PoseboundError, choice, within
 from posebound.geometry.pose import COMPONENTS, Pose
 from posebound.geometry.rotations import orientation
+from posebound.geometry.space import Box
 from posebound.io.layouts.sizes import check_size, names_a_unit
 from posebound.io.scenarios import schema, site
 from posebound.io.scenarios.groups import build_group, group_files
@@ -134,12 +135,18 @@ def _scenario(
         prior_sigma=priors,
         obstacles=site.build_obstacles(spec.obstacles),
         walls=site.build_walls(spec.walls),
+        confined=_confined(spec.confined) if spec.confined else None,
         floor_plan=site.build_floor_plan(spec.floor_plan, folder) if spec.floor_plan else None,
         materials=site.build_materials(spec.materials),
         region=site.build_region(spec.region) if spec.region else None,
         placement=_placement(spec.placement, folder) if spec.placement else None,
         motion=_motion(spec.motion, folder) if spec.motion else None,
     )
+
+
+def _confined(spec: schema.ConfinedSpec) -> Box:
+    with within("confined"):
+        return Box(field(spec, "min", "length"), field(spec, "max", "length"))
 
 
 def _pose(spec: schema.PoseSpec | None, key: str) -> Pose | None:

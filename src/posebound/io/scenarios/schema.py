@@ -260,6 +260,13 @@ class FloorPlanSpec(Section):
     material: Name | None = None
 
 
+class ConfinedSpec(Section):
+    """A box that the body's origin never leaves. A rival pose well outside it is no rival."""
+
+    min: Vector
+    max: Vector
+
+
 class RegionSpec(Section):
     """A grid over the box from min to max, over a polygon, or else over the floor plan's free space."""
 
@@ -322,6 +329,7 @@ class ScenarioSpec(Section):
     walls: Annotated[list[WallSpec], Shorthand()] | None = None
     floor_plan: Annotated[FloorPlanSpec, Shorthand({"type": "string"}, "path")] | None = None
     materials: dict[str, MaterialSpec] | None = None
+    confined: ConfinedSpec | None = None
     region: RegionSpec | None = None
     placement: PlacementSpec | None = None
     motion: MotionSpec | None = None
