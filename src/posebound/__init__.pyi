@@ -14,6 +14,7 @@ from .bounds.settled import TrackedBound as TrackedBound
 from .bounds.tracking import TrackBound as TrackBound
 from .bounds.tracking import bound_track as bound_track
 from .bounds.unobservable import FreeMotion as FreeMotion
+from .estimators.estimate import Estimator as Estimator
 from .estimators.estimate import estimate as estimate
 from .estimators.fit import Fit as Fit
 from .estimators.shape import ShapeFit as ShapeFit

@@ -6,11 +6,14 @@ from scipy.spatial.transform import Rotation
 from support import cube, example, random_rotations, random_scenario, ranges
 
 import posebound as pb
+from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
+from posebound.estimators.uncertainty import uncertainty_at
 from posebound.geometry.pose import Poses
 from posebound.studies.simulation.sampling import with_noise_scaled
 
+pytestmark = pytest.mark.usefixtures("compiled")
 ANGLES = [pb.Measurement(kind, pb.VonMises(sigma=0.005)) for kind in ("azimuth", "elevation")]
 
 
@@ -28,24 +31,41 @@ def distances(scenario, position, rotation):
     return np.linalg.norm(tags - scenario.anchors.positions[:, None], axis=-1).ravel()
 
 
+def assert_path(scenario, compiled):
+    assert (Likelihood(Problem(scenario, compiled=True)).loop is not None) == compiled
+
+
 @pytest.mark.parametrize("seed", range(24))
-def test_the_compiled_likelihood_equals_numpys_and_its_slope_is_that_of_its_cost(seed):
+def test_the_compiled_descent_takes_numpys_steps_and_the_slope_is_that_of_the_cost(seed):
     scenario, rng = random_scenario(seed), np.random.default_rng(seed)
     compiled, plain = (Likelihood(Problem(scenario, flag)) for flag in (True, False))
-    values = plain.problem.values(readings_at(scenario, 3))
+    assert compiled.loop is not None
+    assert plain.loop is None
+    values, poses = plain.problem.values(readings_at(scenario, 3)), Poses.of(scenario.pose, 3)
     values[rng.random(values.shape) < 0.2] = np.nan
-    poses, nuisances = Poses.of(scenario.pose, 3), 0.02 * rng.normal(size=(3, plain.problem.nuisance_count))
-    for expected in (False, True):
-        ours, theirs = (each.terms(poses, nuisances, values, expected) for each in (compiled, plain))
-        for part, other in zip(ours[: 3 + expected], theirs, strict=False):
-            assert part == pytest.approx(other, rel=1e-8, abs=1e-9 * np.abs(other).max())
-    step = 1e-7 * rng.normal(size=ours.slope.shape)
+    shares = rng.uniform(0.5, 1, values.shape) if seed % 2 and not plain.problem.varying.any() else None
+    epochs, start = (
+        Epochs(values, poses.components(), shares),
+        Solution.starting(poses, plain.problem.nuisance_count),
+    )
+    start.nuisances[:] = 0.02 * rng.normal(size=start.nuisances.shape)
+    for iterations in (1, 2, 3):
+        ours, theirs = (
+            each.descend(epochs, np.arange(3), start, 1e-3, 0.0, iterations) for each in (compiled, plain)
+        )
+        assert ours.cost == pytest.approx(theirs.cost, rel=1e-8)
+        assert ours.poses.minus(theirs.poses) == pytest.approx(0, abs=1e-8)
+    ours, theirs = (uncertainty_at(each, epochs, start) for each in (compiled, plain))
+    assert ours.covariance == pytest.approx(theirs.covariance, abs=1e-8 * theirs.covariance.max())
+    assert ours.predicted == pytest.approx(theirs.predicted, rel=1e-8)
+    slope = plain.terms(poses, start.nuisances, epochs).slope
+    step = 1e-7 * rng.normal(size=slope.shape)
     step[:, 2:5] *= scenario.dimension == 3
     ahead, back = (
-        compiled.terms(poses.moved(side * step[:, :6]), nuisances + side * step[:, 6:], values).cost
+        plain.terms(poses.moved(side * step[:, :6]), start.nuisances + side * step[:, 6:], epochs).cost
         for side in (1, -1)
     )
-    assert (ahead - back) / 2 == pytest.approx(np.sum(ours.slope * step, axis=1), rel=1e-4, abs=1e-9)
+    assert (ahead - back) / 2 == pytest.approx(np.sum(slope * step, axis=1), rel=1e-4, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -87,6 +107,7 @@ def test_ranges_give_scipys_least_squares_optimum():
 )
 def test_the_true_likelihood_is_maximised(noise):
     scenario = cube(pb.Measurement("range", noise))
+    assert_path(scenario, compiled=not isinstance(noise, pb.Additive))
     readings = readings_at(scenario, 1)
     fit = pb.estimate(scenario, readings)
 
@@ -162,7 +183,8 @@ def test_a_single_tag_has_a_position_and_no_orientation():
     fit = pb.estimate(scenario, readings_at(scenario, 3))
     assert np.abs(fit.positions - scenario.pose.position).max() < 0.3
     assert np.isnan(fit.matrices).all()
-    assert set(fit.status) == {"unobservable"}
+    assert np.isinf(fit.orientation_bound_rad).all()
+    assert set(fit.status) == {"fine"}
 
 
 def ceiling(**changes):
@@ -267,7 +289,7 @@ def test_a_mixture_with_a_distant_component_comes_near_its_bound():
 
 def test_a_rival_is_marked_also_where_the_status_names_a_graver_fault():
     anchors = [[0, 0, 3], [8, 0, 3.01], [8, 6, 3], [0, 6, 2.99], [4, 7, 3]]
-    scenario = pb.Scenario(anchors, [[0, 0, 0]], pb.Measurement("range", pb.Normal(0.05)), pb.Pose([3, 2, 1]))
+    scenario = pb.Scenario(anchors, [[0.3, 0, 0], [-0.3, 0, 0]], ranges(), pb.Pose([3, 2, 1]))
     fit = pb.estimate(scenario, readings_at(scenario, 5))
     assert set(fit.status) == {"unobservable"}
     assert fit.ambiguous.all()

@@ -92,10 +92,13 @@ class Joint:
         return variances
 
     def point_covariances(self, points: Floats) -> Floats:
-        """(points, 3, 3) for points of the body at the first pose; NaN for one that is unbounded."""
-        levers = points @ self.system.poses.matrices[0].T
-        shifts = np.tile(np.eye(3), (len(points), 1, 1))
-        gradients = np.concatenate([shifts, np.cross(levers[:, None], np.eye(3))], axis=-1) @ self.basis[0]
-        bounded = self.inverse.bounded(gradients.reshape(1, 3 * len(points), -1)).reshape(-1, 3, 1)
-        root = gradients @ self.inverse.root[0]
-        return np.where(bounded.all(axis=1, keepdims=True), root @ swapped(root), np.nan)
+        """(poses, points, 3, 3) for points of the body; NaN for one that is unbounded."""
+        turns = np.cross((points @ swapped(self.system.poses.matrices))[:, :, None], np.eye(3))
+        gradients = (
+            np.concatenate([np.broadcast_to(np.eye(3), turns.shape), turns], axis=-1) @ self.basis[:, None]
+        )
+        bounded = self.inverse.bounded(gradients.reshape(len(turns), 3 * len(points), -1)).reshape(
+            *turns.shape[:3], 1
+        )
+        root = gradients @ self.inverse.root[:, None]
+        return np.where(bounded.all(axis=2, keepdims=True), root @ swapped(root), np.nan)

@@ -11,6 +11,7 @@ from posebound.base.arrays import Floats
 from posebound.base.errors import listed
 from posebound.bounds.joint import Joint
 from posebound.geometry.pose import pose_axes
+from posebound.model.scenario import Scenario
 
 _ALIKE = 1e-6
 
@@ -42,6 +43,16 @@ def free_motions(joint: Joint) -> tuple[FreeMotion, ...]:
         found.append(_rotation(joint, space, axis, twist[:3] * length))
     axes = pose_axes(joint.system.scenario.dimension)
     return tuple(FreeMotion(twist[axes] / np.linalg.norm(twist) + 0.0, words) for twist, words in found)
+
+
+def remedy(scenario: Scenario) -> str:
+    """What would fix the turns that the body's own shape leaves free."""
+    if scenario._is_point:
+        return "For the position of a single tag, put it at the body's origin. For an orientation, add tags."
+    return (
+        "Add a tag off the line of the others, or list roll and pitch under 'known' (a level body) or under "
+        "'prior_sigma' (an IMU's tilt)."
+    )
 
 
 def _tidy_basis(columns: Floats) -> Iterator[Floats]:

@@ -46,8 +46,8 @@ def estimate(
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
-    notes = dict(readings.notes) | write_fit(output, source.scenario, readings, fit)
-    warnings = [*readings.warnings, *fit_tables.fit_warnings(fit, source.scenario)]
+    notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, source.scenario, readings, fit)
+    warnings = [*readings.warnings, *fit.warnings]
     if as_json:
         counts = {
             "epochs": len(fit),
@@ -66,7 +66,9 @@ def estimate(
         return
     printing.show_notes(f"In {recordings.named(log)}", notes)
     printing.show(
-        fit_tables.statuses(fit, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad"))
+        fit_tables.statuses(
+            fit, source.scenario, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad")
+        )
     )
     printing.show(fit_tables.outliers(fit, source.scenario))
     printing.warn(warnings)

@@ -1,55 +1,19 @@
-"""Levenberg-Marquardt on the pose and the nuisances, for many epochs at once."""
+"""Levenberg-Marquardt on the pose and the nuisances, for many epochs at once, on NumPy."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, swapped
-from posebound.engine.likelihood import Likelihood
-from posebound.engine.problem import Problem, Terms
+from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.engine import damping as rules
+from posebound.engine.epochs import Solution
+from posebound.geometry.components import vector_of
 from posebound.geometry.pose import Poses
-
-ITERATIONS = 100
-# A search ends when its next step would gain less than this in χ²; that step is still taken.
-FINE, ROUGH = 1e-8, 1e-3
-# Damping relative to the information: none to speak of, and enough for a start that is far off.
-UNDAMPED, DAMPED = 1e-10, 1e-2
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """For each epoch. The cost is the negative log-posterior, without its constant."""
-
-    poses: Poses
-    nuisances: Floats
-    cost: Floats
-    converged: Bools
-    sensed: Floats  # (epochs, 6): what other sensors give for the components that are known or have a prior
-
-    @classmethod
-    def starting(cls, problem: Problem, poses: Poses, sensed: Floats) -> Solution:
-        count = len(poses)
-        nuisances = np.zeros((count, problem.nuisance_count))
-        return cls(poses.copy(), nuisances, np.full(count, np.inf), np.zeros(count, bool), sensed)
-
-    def __getitem__(self, which: Any) -> Solution:
-        return Solution(
-            self.poses[which],
-            self.nuisances[which],
-            self.cost[which],
-            self.converged[which],
-            self.sensed[which],
-        )
-
-    def __setitem__(self, which: Any, other: Solution) -> None:
-        self.poses[which], self.nuisances[which] = other.poses, other.nuisances
-        self.cost[which], self.converged[which] = other.cost, other.converged
-
-    def copy(self) -> Solution:
-        return self[np.arange(len(self.cost))]
+from posebound.model.freedom import Freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +27,19 @@ class Quadratic:
 
     @classmethod
     def of(
-        cls, problem: Problem, terms: Terms, poses: Poses, nuisances: Floats, sensed: Floats | None
+        cls,
+        freedom: Freedom,
+        poses: Poses,
+        sensed: Floats | None,
+        cost: Floats,
+        slope: Floats,
+        curvature: Floats,
     ) -> Quadratic:
-        """Without ``sensed`` values, only the curvature counts the priors."""
-        freedom, free = problem.freedom, len(problem.freedom.free)
-        cost, slope, curvature, _ = terms
+        """From the readings' terms in x, y, z, rx, ry, rz and the nuisances, which it takes over.
+
+        It adds the pose's priors; without ``sensed`` values, to the curvature alone.
+        """
+        free = len(freedom.free)
         scale = np.diagonal(curvature, axis1=1, axis2=2).copy()
         for block in (slice(0, 3), slice(3, 6)):
             scale[:, block] = scale[:, block].mean(axis=1, keepdims=True)
@@ -86,11 +58,6 @@ class Quadratic:
                 misses = freedom.prior_misses(poses, sensed)
                 cost += 0.5 * np.sum(misses**2, axis=1)
                 slope[:, :free] += misses * weight
-        if problem.nuisance_count:
-            pull = nuisances @ problem.precision
-            cost += 0.5 * np.sum(pull * nuisances, axis=1)
-            slope[:, free:] += pull
-            curvature[:, free:, free:] += problem.precision
         return cls(cost, slope, curvature, scale)
 
     def regular(self, damping: Floats | float, free: int) -> Floats:
@@ -114,56 +81,50 @@ class Quadratic:
         self.curvature[which], self.scale[which] = other.curvature, other.scale
 
 
+# From poses, their nuisances and the numbers of their starts, the cost near them.
+Objective = Callable[[Poses, Floats, Ints], Quadratic]
+
+
 def descend(
-    likelihood: Likelihood, values: Floats, start: Solution, damping: Floats | float, tolerance: float = FINE
+    objective: Objective,
+    freedom: Freedom,
+    start: Solution,
+    damping: Floats | float,
+    tolerance: float = rules.FINE,
+    iterations: int = rules.ITERATIONS,
 ) -> Solution:
     """The local optimum nearest to each start."""
-    problem, result = likelihood.problem, start.copy()
-    freedom, free = problem.freedom, len(problem.freedom.free)
-    is_turn = np.array(freedom.free) >= 3
-
-    def near(poses: Poses, nuisances: Floats, which: Any) -> Quadratic:
-        with np.errstate(all="ignore"):
-            terms = likelihood.terms(poses, nuisances, values[which])
-            return Quadratic.of(problem, terms, poses, nuisances, start.sensed[which])
-
-    here = near(result.poses, result.nuisances, slice(None))
+    result, free = start.copy(), len(freedom.free)
+    here = objective(result.poses, result.nuisances, np.arange(len(start)))
     result.cost[:], result.converged[:] = np.inf, False
     active = np.flatnonzero(here.usable())
     here, brake, refused = (
         here[active],
-        np.broadcast_to(damping, len(values))[active],
+        np.broadcast_to(damping, len(start))[active],
         np.zeros(len(active), bool),
     )
-    for iteration in range(ITERATIONS):
+    for left in reversed(range(iterations)):
         step = -np.linalg.solve(here.regular(brake, free), here.slope[..., None])[..., 0]
-        gain = -np.sum(step * here.slope, axis=1)
-        # The model holds for small turns only.
-        step[:, :free][:, is_turn] /= np.maximum(
-            np.abs(step[:, :free][:, is_turn]).max(axis=1, initial=0.0), 1.0
-        )[:, None]
-        poses = freedom.stepped(result.poses[active], step[:, :free])
+        gain, change = -np.sum(step * here.slope, axis=1), np.zeros((len(step), 6))
+        change[:, freedom.free] = step[:, :free]
+        change[:, 3:] *= rules.turn_share(vector_of(change[:, 3:]))[:, None]
+        poses = freedom.stepped(result.poses[active], change[:, freedom.free])
         nuisances = result.nuisances[active] + step[:, free:]
-        # Damping alone can make a step small, so that counts only if a bolder one has just failed.
-        small = np.abs(gain) < tolerance + 1e-13 * np.abs(here.cost)
-        done = small & (refused | (brake <= UNDAMPED))
+        small = rules.is_small(gain, here.cost, tolerance)
+        done = rules.is_done(small, refused, brake)
         result.cost[active] = here.cost
-        result.converged[active] = done | ((iteration == ITERATIONS - 1) & (np.abs(gain) < ROUGH))
+        result.converged[active] = done if left else done | (np.abs(gain) < rules.ROUGH)
         if done.any():
             taken = done & ~refused
             result.poses[active[taken]], result.nuisances[active[taken]] = poses[taken], nuisances[taken]
             active, brake, small, gain = (each[~done] for each in (active, brake, small, gain))
             here, poses, nuisances = here[~done], poses[~done], nuisances[~done]
-        if not len(active) or iteration == ITERATIONS - 1:
+        if not len(active) or not left:
             break
-        there = near(poses, nuisances, active)
-        better = there.usable() & (there.cost <= here.cost)
+        there = objective(poses, nuisances, active)
+        fall = np.where(there.usable(), here.cost - there.cost, -np.inf)
+        better, refused = fall >= 0, rules.is_refused(fall, gain)
         result.poses[active[better]], result.nuisances[active[better]] = poses[better], nuisances[better]
-        # Large residuals can make steps swing about the optimum, each gaining a little.
-        refused = ~better | (here.cost - there.cost < 0.15 * gain)
         there[~better] = here[~better]
-        here = there
-        brake = np.where(
-            refused, np.maximum(brake * 8, 1e-5), np.maximum(brake * np.where(small, 1e-4, 0.3), 1e-13)
-        )
+        here, brake = there, rules.next_damping(brake, refused, small)
     return result

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import PoseboundError
+from posebound.engine.crossings import site_of
 from posebound.engine.links import Linearisation, intensities, linearise
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
@@ -20,16 +21,8 @@ from posebound.model.scenario import Scenario
 from posebound.sensors.noise.definition import NoiseModel
 
 MAX_NUISANCES = 3_000
+_MOST_DENSE_ENTRIES = 100_000
 ENTRY = np.dtype([("parameter", "i8"), ("factor", "i8")])
-
-
-class Terms(NamedTuple):
-    """The readings' negative log-likelihood, its slope and curvature in x, y, z, rx, ry, rz and the nuisances."""
-
-    cost: Floats
-    slope: Floats
-    curvature: Floats
-    predicted: Floats  # (epochs, slots)
 
 
 class Block(NamedTuple):
@@ -44,8 +37,8 @@ class Problem:
     differences. Arrays of ``values`` are (epochs, slots), with calibrated offsets taken off.
     """
 
-    def __init__(self, scenario: Scenario, compiled: bool = True) -> None:
-        self.scenario, self.freedom = scenario, Freedom.of(scenario)
+    def __init__(self, scenario: Scenario, compiled: bool = False) -> None:
+        self.scenario, self.freedom, self.compiled = scenario, Freedom.of(scenario), compiled
         rows, repeats = scenario._rows, scenario._rows.repeats.astype(np.intp)
         self.first_slot = np.cumsum(repeats) - repeats
         self.row: Ints = np.repeat(np.arange(len(rows)), repeats)
@@ -53,12 +46,21 @@ class Problem:
         self.spans = [slice(*np.searchsorted(self.row, (span.start, span.stop))) for span in rows.spans]
         self.noises = [group._white_noise for group in scenario.measurements]
         self.is_angle = self.per_slot([group.type.quantity == "angle" for group in scenario.measurements])
+        self.has_walls = site_of(scenario) is not None
         self._arrange_nuisances()
+        self.positive = self.per_slot([group.type.positive for group in scenario.measurements])
+        self.has_pivots, self.has_angles = len(self.columns) < len(self.row), bool(self.is_angle.any())
         # Noise that varies with the value must not take a bias for a part of that value.
-        self.bias_apart = self.per_slot([not noise._constant_information for noise in self.noises]) & np.isin(
-            np.arange(len(self.row)), self.entry_slot[self.entries["factor"] == BY_ONE]
+        self.varying = self.per_slot([not noise._fixed_information for noise in self.noises])
+        self.bias_apart = self.varying & np.isin(
+            np.arange(len(self.row)), self.entry_slot[self._bias_signs != 0]
         )
-        self.compiled = compiled and not self.bias_apart.any()
+        self._offsets = rows.offset[self.row]
+        needs_positive = (
+            self.per_slot([noise._positive_only for noise in self.noises]) & self.varying & ~self.bias_apart
+        )
+        least = np.where(self.positive, 0.0, -LARGEST)
+        self._least = np.where(needs_positive, np.maximum(least, self._offsets), least)
 
     def _arrange_nuisances(self) -> None:
         rows, entries, self.blocks, count = self.scenario._rows, [np.zeros((3, 0), dtype=np.intp)], [], 0
@@ -123,27 +125,75 @@ class Problem:
             whole[np.ix_(numbers, numbers)] = matrix
         return whole
 
+    @property
+    def _bias_signs(self) -> Floats:
+        """For each entry: 1 where it adds a bias, -1 where it subtracts one, and 0 where it moves an anchor."""
+        return np.asarray(1.0 * (self.entries["factor"] == BY_ONE) - (self.entries["factor"] == BY_MINUS_ONE))
+
     @cached_property
-    def incidence(self) -> Floats:
-        """(slots, nuisances): 1 where a bias adds to a slot, and -1 where it subtracts."""
-        matrix = np.zeros((len(self.row), self.nuisance_count))
-        for factor, sign in ((BY_ONE, 1.0), (BY_MINUS_ONE, -1.0)):
-            chosen = self.entries["factor"] == factor
-            matrix[self.entry_slot[chosen], self.entries["parameter"][chosen]] = sign
+    def incidence(self) -> Any:
+        """(slots, nuisances): the sign with which each bias enters each slot. It is sparse if it is large."""
+        shape, places = (len(self.row), self.nuisance_count), (self.entry_slot, self.entries["parameter"])
+        if shape[0] * shape[1] > _MOST_DENSE_ENTRIES:
+            from scipy.sparse import csc_array
+
+            return csc_array((self._bias_signs, places), shape)
+        matrix = np.zeros(shape)
+        matrix[places] = self._bias_signs
         return matrix
+
+    @cached_property
+    def _typical_poses(self) -> Poses:
+        """A body that is somewhere about the anchors, in no special place."""
+        aside = np.array([0.31, 0.17, 0.13 * (self.scenario.dimension == 3)]) * site_size(self.scenario)
+        return Poses((self.scenario.anchors._xyz.mean(axis=0) + aside)[None], np.eye(3)[None])
+
+    def typical_readings(self) -> Floats:
+        """(1, slots): the values at such a place."""
+        return np.asarray(
+            np.nan_to_num(self.linearised(self._typical_poses, np.zeros((1, self.nuisance_count)))[1])
+        )
+
+    @cached_property
+    def typical_values(self) -> list[float]:
+        values = self.typical_readings()[0]
+        return [float(np.median(values[span])) for span in self.spans]
+
+    @cached_property
+    def sigmas(self) -> list[float]:
+        """For each group, the deviation of a normal noise with the same information."""
+        pairs = zip(self.noises, self.typical_values, strict=True)
+        return [float(noise.information(value)) ** -0.5 for noise, value in pairs]
+
+    @cached_property
+    def structural_nullity(self) -> int:
+        """How many motions the body's own shape leaves free, wherever it is and whatever is heard."""
+        scenario, freedom = self.scenario, self.freedom
+        turns = [axis for axis in freedom.free if axis >= 3 and not freedom.prior_weight[axis]]
+        if not turns or any(group.measured_at == "body" for group in scenario.measurements):
+            return 0
+        tags = scenario.tags._xyz[np.unique(scenario._rows.tag)]
+        spin = freedom.full_basis(Poses(np.zeros((1, 3)), scenario._default_axes[None]))[0][3:, turns]
+        arms = (tags - tags[0]) @ scenario._default_axes.T
+        return len(turns) - int(
+            np.linalg.matrix_rank(np.cross(spin.T[:, None], arms).reshape(len(turns), -1), rtol=1e-9)
+        )
 
     def values(self, readings: Floats) -> Floats:
         """Readings in their slots. One that is infinite, or a distance of 0 or less, counts as missing."""
-        groups = self.scenario.measurements
-        values = np.zeros((len(readings), len(self.row)))
-        values[:, self.columns] = readings
-        missing = ~(np.abs(values) < LARGEST) | (
-            self.per_slot([group.type.positive for group in groups]) & (values <= 0)
-        )
-        values -= self.scenario._rows.offset[self.row]
-        needs_positive = [noise._positive_only and not noise._constant_information for noise in self.noises]
-        values[missing | (self.per_slot(needs_positive) & ~self.bias_apart & (values <= 0))] = np.nan
-        return values
+        if self.has_pivots:
+            readings, given = np.zeros((len(readings), len(self.row))), readings
+            readings[:, self.columns] = given
+        return np.where((readings > self._least) & (readings < LARGEST), readings - self._offsets, np.nan)
+
+    def heard_rows(self, values: Floats) -> Bools:
+        """(epochs, rows): those with a reading. A TDoA reference counts where a difference to it does."""
+        present = values == values
+        if self.has_pivots:
+            epoch, column = np.nonzero(present[:, self.columns] & (self.pivots[self.columns] >= 0))
+            present[:, self.scenario._rows.pivot[self.row]] = False
+            present[epoch, self.pivots[self.columns[column]]] = True
+        return np.asarray(np.logical_or.reduceat(present, self.first_slot, axis=1))
 
     def unbiased(self, slots: Floats, nuisances: Floats) -> Floats:
         """Values or predictions as the noise models take them."""
@@ -151,11 +201,11 @@ class Problem:
 
     def residuals(self, values: Floats, predicted: Floats) -> Floats:
         misses = values - predicted
-        return np.where(self.is_angle, wrap(misses), misses) if self.is_angle.any() else misses
+        return np.where(self.is_angle, wrap(misses), misses) if self.has_angles else misses
 
     def in_columns(self, slots: Floats) -> Floats:
         """One number a reading, where that of a TDoA reading is a difference of two slots."""
-        if len(self.columns) == len(self.row):
+        if not self.has_pivots:
             return slots
         partner = self.pivots[self.columns]
         return np.asarray(slots[:, self.columns] - np.where(partner >= 0, slots[:, partner], 0.0))
@@ -173,6 +223,12 @@ class Problem:
         if len(self.row) > len(scenario._rows):
             here = here[:, self.row]
         return here, here.value + nuisances @ self.incidence.T
+
+    def walls_at(self, poses: Poses) -> tuple[Floats, Floats]:
+        """For each slot, what walls add to it on average, and the share of its error that counts beside theirs."""
+        here = linearise(self.scenario, poses)
+        widening = 1 + self.scenario._rows.repeats * here.intensity * here.extra_variance
+        return here.extra_mean[:, self.row], widening[:, self.row] ** -0.5
 
     def jacobian(self, here: Linearisation) -> Floats:
         """(epochs, slots, 6 + nuisances)."""
@@ -198,11 +254,9 @@ class Problem:
         return np.asarray(np.nan_to_num(np.concatenate(parts, axis=1), posinf=0.0))
 
 
-def heard(problem: Problem, values: Floats) -> Bools:
-    """The slots with a reading; a TDoA reference counts where a difference to it does."""
-    present = ~np.isnan(values)
-    pivot = np.flatnonzero(problem.scenario._rows.pivot[problem.row])
-    if len(pivot):
-        users = problem.pivots[problem.columns][:, None] == pivot
-        present[:, pivot] &= present[:, problem.columns].astype(float) @ users > 0
-    return np.asarray(present)
+def site_size(scenario: Scenario) -> float:
+    """The RMS distance of the anchors from their centre, or failing that of the tags, or a metre."""
+    sizes = (
+        float(np.sqrt(layout.positions.var(axis=0).sum())) for layout in (scenario.anchors, scenario.tags)
+    )
+    return next(filter(None, sizes), 1.0)

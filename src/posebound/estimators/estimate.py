@@ -1,35 +1,43 @@
-"""``estimate``: poses from readings, by a method chosen by name."""
+"""``estimate`` and ``Estimator``: poses from readings, by a method chosen by name."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats
-from posebound.base.checks import floats
 from posebound.base.errors import PoseboundError, choice, shown
-from posebound.base.progress import Progress
+from posebound.base.progress import Progress, part_of, silent
 from posebound.base.threads import core_count, in_chunks
+from posebound.engine.epochs import Epochs
+from posebound.engine.likelihood import compile_if_worthwhile
 from posebound.engine.problem import Problem
 from posebound.estimators.baselines.egoistic import robust_egoistic
 from posebound.estimators.baselines.least_squares import least_squares
 from posebound.estimators.baselines.mds import mds
 from posebound.estimators.baselines.sample import Baseline
 from posebound.estimators.baselines.smds import smds, smds_angles
-from posebound.estimators.fit import STATUSES, EstimatorFactory, Fit
+from posebound.estimators.diagnosis import diagnose
+from posebound.estimators.fit import Fit, Gathering, Method, fit_of
+from posebound.estimators.inputs import (
+    Kind,
+    Part,
+    checked_readings,
+    in_table_columns,
+    parts_of,
+    sensed_values,
+)
 from posebound.estimators.maximum_likelihood import MaximumLikelihood
-from posebound.estimators.uncertainty import block_bounds
-from posebound.geometry.pose import Pose, Poses, pose_axes
-from posebound.model.freedom import sensed_components
+from posebound.geometry.pose import Pose, Poses
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.sensors.noise.von_mises import VonMises
 
-METHODS: dict[str, EstimatorFactory] = {
+METHODS: dict[str, Callable[[Problem], Method]] = {
     "ml": MaximumLikelihood,
     "ml_robust": partial(MaximumLikelihood, robust=True),
     **{
@@ -37,9 +45,10 @@ METHODS: dict[str, EstimatorFactory] = {
         for solve in (least_squares, mds, robust_egoistic, smds, smds_angles)
     },
 }
-# Fewer readings than this are done in NumPy before the compiler has loaded.
-_WORTH_COMPILING = 3_000
-_CHUNK_ENTRIES = 400_000
+# The descents that an epoch takes, as a rule.
+DESCENTS = {"ml": 8, "ml_robust": 24}
+# Slots times epochs in one chunk: enough to hide Python's share, and little enough to stop promptly.
+_CHUNK_SLOTS = 150_000
 
 
 def estimate(
@@ -49,6 +58,7 @@ def estimate(
     method: str = "ml",
     robust: bool = False,
     initial: Pose | None = None,
+    components: Mapping[str, ArrayLike] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -56,90 +66,129 @@ def estimate(
 
     Columns follow ``scenario.links``, with the repeats of a link side by side. The default method is maximum
     likelihood, which needs no ``initial`` pose but tries one if it is given. With ``robust`` it leaves out
-    gross outliers. The scenario's pose is used only for its ``known`` and ``prior_sigma`` components.
+    gross outliers. What is ``known`` or has a ``prior_sigma`` takes its value in each epoch from ``components``,
+    such as ``{"z": heights}``, or from the log, or else from the scenario's pose.
     """
     table = checked_readings(scenario, readings)
-    method = choice("method", method, METHODS, ("method",))
-    if robust and method not in ("ml", "ml_robust"):
-        raise PoseboundError(f"belongs to maximum likelihood, not to {method}", ("robust",))
-    if initial is not None and (not isinstance(initial, Pose) or initial.dimension != scenario.dimension):
-        raise PoseboundError(
-            f"expected a Pose in {scenario.dimension} dimensions, got {shown(initial)}", ("initial",)
-        )
-    problem = Problem(true_models(scenario), compiled=table.size >= _WORTH_COMPILING)
-    return run_method(problem, "ml_robust" if robust else method, table, initial, threads, progress)
+    estimator = Estimator.__new__(Estimator)
+    estimator._prepare(scenario, method, robust, len(table))
+    return estimator._estimate(readings, table, initial, components, threads, progress, explain=True)
+
+
+class Estimator:
+    """``estimate`` for a caller who has one epoch at a time. It prepares once, so each call costs little."""
+
+    def __init__(self, scenario: Scenario, *, method: str = "ml", robust: bool = False) -> None:
+        require_scenario(scenario)
+        self._prepare(scenario, method, robust, np.inf)
+        if self._method in DESCENTS:
+            # Whatever is still to be compiled is compiled now, and not while the first reading waits.
+            problem, solve = self._solver(Kind())
+            solve(Epochs(problem.typical_readings(), np.zeros((1, 6))), None)
+
+    def estimate(
+        self,
+        readings: ArrayLike | Log,
+        *,
+        initial: Pose | None = None,
+        components: Mapping[str, ArrayLike] | None = None,
+    ) -> Fit:
+        """The fit of one epoch's readings (links,), or of several. It has no ``warnings``, which need a whole log."""
+        return self._estimate(readings, checked_readings(self.scenario, readings), initial, components)
+
+    def _prepare(self, scenario: Scenario, method: str, robust: bool, epochs: float) -> None:
+        method = choice("method", method, METHODS, ("method",))
+        if robust and method not in DESCENTS:
+            raise PoseboundError(f"belongs to maximum likelihood, not to {method}", ("robust",))
+        self.scenario, self._method, self._epochs = scenario, "ml_robust" if robust else method, epochs
+        self._solvers: dict[Kind, tuple[Problem, Method]] = {}
+        self._solver(Kind())
+
+    def _solver(self, kind: Kind) -> tuple[Problem, Method]:
+        if kind not in self._solvers:
+            problem = Problem(true_models(kind.of(self.scenario)))
+            if self._method in DESCENTS:
+                compile_if_worthwhile(problem, self._epochs * DESCENTS[self._method])
+            self._solvers[kind] = problem, METHODS[self._method](problem)
+        return self._solvers[kind]
+
+    def _estimate(
+        self,
+        readings: object,
+        table: Floats,
+        initial: Pose | None,
+        components: Mapping[str, ArrayLike] | None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        explain: bool = False,
+    ) -> Fit:
+        scenario, count = self.scenario, len(table)
+        if initial is not None and (not isinstance(initial, Pose) or initial.dimension != scenario.dimension):
+            raise PoseboundError(
+                f"expected a Pose in {scenario.dimension} dimensions, got {shown(initial)}", ("initial",)
+            )
+        if self._method in DESCENTS:
+            sensed, notes = sensed_values(scenario, readings, components, count)
+        elif components:
+            raise PoseboundError(f"belongs to maximum likelihood, not to {self._method}", ("components",))
+        else:
+            sensed, notes = np.zeros((count, 6)), {}
+        parts = list(parts_of(scenario, readings, table, sensed)) or [
+            Part(Kind(), slice(0, 0), table, sensed)
+        ]
+        fits, done = [], 0
+        for part in parts:
+            share = (
+                part_of(progress, done / count, (done + len(part.readings)) / count)
+                if progress and count
+                else silent
+            )
+            fit = run_method(*self._solver(part.kind), part.readings, part.sensed, initial, threads, share)
+            fits.append(in_table_columns(fit, scenario, part.kind))
+            done += len(part.readings)
+        fit = fits[0]
+        if len(parts) > 1:
+            whole = Gathering(fit, count)
+            for part, each in zip(parts, fits, strict=True):
+                whole.put(part.epochs, each)
+            fit = whole.fit()
+        warnings = tuple(diagnose(self._solver(Kind())[0], table, sensed, fit)) if explain else ()
+        return replace(fit, warnings=warnings, notes=notes) if warnings or notes else fit
 
 
 def run_method(
     problem: Problem,
-    method: str,
+    solve: Method,
     table: Floats,
+    sensed: Floats,
     initial: Pose | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-    sensed: Floats | None = None,
 ) -> Fit:
-    """``sensed`` (epochs, 6) replaces the scenario's values of known components and priors."""
-    estimator, count, size = METHODS[method](problem), len(table), problem.scenario.dimension
-    has_covariance, axes = isinstance(estimator, MaximumLikelihood), pose_axes(size)
-    if sensed is None:
-        sensed = np.broadcast_to(sensed_components(problem.scenario) if has_covariance else 0.0, (count, 6))
-    extra: Any = (
-        [np.empty((count, len(axes), len(axes))), *np.empty((2, count))] if has_covariance else [None] * 3
+    def fit_chunk(chunk: slice) -> Fit:
+        epochs = Epochs(problem.values(table[chunk]), sensed[chunk])
+        return fit_of(problem, epochs, solve(epochs, Poses.of(initial, len(epochs)) if initial else None))
+
+    count, scenario = len(table), problem.scenario
+    if count == 1 and threads is None and progress in (None, silent):
+        return fit_chunk(slice(0, 1))
+    width = len(problem.row) + 2 * problem.nuisance_count + 30
+    if isinstance(solve, Baseline):
+        width += (len(scenario.anchors) + len(scenario.tags)) ** 2 // 4
+    elif not problem.compiled:
+        width *= 4
+    size = max(1, min(_CHUNK_SLOTS // width, max(250, -(-count // core_count(threads)))))
+    if 0 < count <= size:
+        return in_chunks(fit_chunk, count, size, threads, progress)[0]
+    # One epoch shows the shapes of the arrays.
+    sample = (
+        Epochs(problem.values(table[:1]), sensed[:1])
+        if count
+        else Epochs(problem.typical_readings(), np.zeros((1, 6)))
     )
-    result = Fit(
-        np.empty((count, size)),
-        np.empty((count, size, size)),
-        np.empty(count, dtype=np.array(STATUSES).dtype),
-        np.empty(count),
-        extra[0],
-        extra[1],
-        extra[2],
-        np.empty(table.shape),
-        np.empty(table.shape, dtype=bool),
-        np.empty(count, dtype=bool),
-    )
-
-    def fill(chunk: slice) -> None:
-        values = problem.values(table[chunk])
-        poses, status, result.misfit[chunk], covariance, predicted, outliers, result.ambiguous[chunk] = (
-            estimator(values, sensed[chunk], Poses.of(initial, len(values)) if initial else None)
-        )
-        result.positions[chunk], result.matrices[chunk] = (
-            poses.positions[:, :size],
-            poses.matrices[:, :size, :size],
-        )
-        result.status[chunk] = np.array(STATUSES)[status]
-        result.residuals[chunk] = problem.in_columns(problem.residuals(values, predicted))
-        # An outlier in the arrival at a TDoA reference is in each of its differences.
-        partner = np.where(problem.pivots >= 0, problem.pivots, np.arange(len(problem.row)))
-        result.outliers[chunk] = ((outliers | outliers[:, partner]) & ~np.isnan(values))[:, problem.columns]
-        if covariance is not None:
-            extra[0][chunk] = covariance[:, axes][:, :, axes]
-            extra[1][chunk], extra[2][chunk] = block_bounds(covariance)
-
-    width = 6 + problem.nuisance_count
-    entries = width**2 + len(problem.row) * (1 if problem.compiled and method == "ml" else width)
-    entries += len(problem.scenario.anchors) * len(problem.scenario.tags)
-    chunk_size = max(1, min(_CHUNK_ENTRIES // entries, max(250, -(-count // core_count(threads)))))
-    in_chunks(fill, count, chunk_size, threads, progress)
-    return result
-
-
-def checked_readings(scenario: Scenario, readings: ArrayLike | Log) -> Floats:
-    require_scenario(scenario)
-    if isinstance(readings, np.ma.MaskedArray):
-        readings = np.where(readings.mask, np.nan, readings.data)
-    table = np.atleast_2d(floats(readings.readings if isinstance(readings, Log) else readings, "readings"))
-    rows = scenario._rows
-    if table.ndim != 2 or table.shape[1] != len(rows.readings):
-        repeats = ", and each repeat of it" if len(rows.readings) > len(rows.links) else ""
-        raise PoseboundError(
-            f"expected shape (epochs, {len(rows.readings)}), a column for each of "
-            f"scenario.links{repeats}; got {table.shape}",
-            ("readings",),
-        )
-    return table
+    whole = Gathering(fit_of(problem, sample, solve(sample, None)), count)
+    in_chunks(lambda chunk: whole.put(chunk, fit_chunk(chunk)), count, size, threads, progress)
+    return whole.fit()
 
 
 def true_models(scenario: Scenario) -> Scenario:

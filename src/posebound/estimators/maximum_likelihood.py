@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats
-from posebound.engine.descent import Solution
+from posebound.base.arrays import Bools, Ints
+from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
-from posebound.estimators import fit, outliers
+from posebound.engine.separation import beyond_confines
+from posebound.estimators import fit, rivals
 from posebound.estimators.fit import Outcome
-from posebound.estimators.goodness import POOR, Goodness
+from posebound.estimators.goodness import DOUBTFUL, POOR, Goodness
+from posebound.estimators.outliers import Huber, Rejection, Trimmer
 from posebound.estimators.search import Search, Stage
-from posebound.estimators.uncertainty import block_bounds, covariances
+from posebound.estimators.uncertainty import Uncertainty, completed, uncertainty_at
 from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.mixture import Mixture
@@ -22,8 +25,8 @@ from posebound.sensors.noise.normal import Normal
 from posebound.sensors.noise.student_t import StudentT
 from posebound.sensors.noise.von_mises import VonMises
 
-# With more outliers than this share, the rest may agree by chance.
-_MOST_OUTLIERS = 1 / 3
+# Which walls a link crosses depends on the pose, so they are traced again at each new estimate.
+_WALL_ROUNDS = 3
 
 
 def _annealed(noises: Sequence[NoiseModel]) -> Iterator[list[NoiseModel]]:
@@ -40,77 +43,124 @@ def _blurred(mixture: Mixture, share: float) -> Mixture:
     return Mixture(np.c_[weights, means, np.maximum(sigmas, width)].tolist())
 
 
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    best: Solution
+    uncertainty: Uncertainty
+    ambiguous: Bools
+    outliers: Bools
+    overwhelmed: Bools  # where too many readings were outliers to trust the rest
+
+    def __setitem__(self, which: Ints, other: _Answer) -> None:
+        for key in self.__dataclass_fields__:
+            getattr(self, key)[which] = getattr(other, key)
+
+
 class MaximumLikelihood:
     def __init__(self, problem: Problem, robust: bool = False) -> None:
         self.problem, self.robust = problem, robust
         self.likelihood, self.goodness = Likelihood(problem), Goodness(problem)
-        sigmas, shift = self.goodness.sigmas, self.goodness.mean_error
-        convex: Stage = Likelihood(problem, [outliers.Huber(sigma) for sigma in sigmas]), shift
-        plain = all(type(noise) in (Normal, VonMises) for noise in problem.noises)
+        sigmas, shift = problem.sigmas, self.goodness.mean_error
+        convex: Stage = Likelihood(problem, [Huber(sigma) for sigma in sigmas]), shift
+        self._plain = all(type(noise) in (Normal, VonMises) for noise in problem.noises)
         annealed = [(Likelihood(problem, noises), 0.0) for noises in _annealed(problem.noises)]
-        self.many_optima = bool(annealed)
-        self.stages: list[Stage] = [*[convex] * (not plain), *annealed, (self.likelihood, 0.0)]
+        self._many_optima = bool(annealed)
+        self.stages: list[Stage] = (
+            [(self.likelihood, 0.0)] if self._plain else [convex, *annealed, (self.likelihood, 0.0)]
+        )
         self.robust_stages = [convex, (Likelihood(problem, [StudentT(sigma, 3) for sigma in sigmas]), shift)]
 
-    def __call__(self, values: Floats, sensed: Floats, initial: Poses | None) -> Outcome:
-        left_out = np.zeros(values.shape, dtype=bool)
+    def __call__(self, epochs: Epochs, initial: Poses | None) -> Outcome:
+        answer = self._solve(epochs, initial)
+        if self.problem.has_walls:
+            self._allow_for_walls(epochs, answer)
+        return self._outcome(epochs, answer)
+
+    def _solve(self, epochs: Epochs, initial: Poses | None) -> _Answer:
+        """The compiled loop settles what is sure, and hands the rest to the careful search."""
+        loop = self.likelihood.loop
+        if (
+            loop is None
+            or not self._plain
+            or self.robust
+            or initial is not None
+            or not len(self.goodness.ranges.ranged)
+        ):
+            return self._search(epochs, initial)
+        best, covariance, doubtful, predicted = loop.from_ranges(epochs)
+        settled = best.converged & (
+            self.goodness.judge(epochs.values, best.cost, best.nuisances)[1] < DOUBTFUL
+        )
+        if not settled.any():
+            return self._search(epochs, None)
+        uncertainty = completed(self.problem, epochs, best.poses, covariance, doubtful & settled, predicted)
+        answer = _Answer(best, uncertainty, *Rejection.nothing(epochs))
+        if not settled.all():
+            rest = np.flatnonzero(~settled)
+            answer[rest] = self._search(epochs[rest], None)
+        return answer
+
+    def _search(self, epochs: Epochs, initial: Poses | None) -> _Answer:
+        rejection = Rejection.nothing(epochs)
         if self.robust:
-            left_out, initial = self._outliers(values, sensed, initial)
-        kept = np.where(left_out, np.nan, values) if self.robust else values
-        search = Search(self.goodness, self.stages, kept, sensed)
+            trimmer = Trimmer(self.goodness, self.likelihood, self.stages, self.robust_stages)
+            rejection, initial = trimmer.run(epochs, initial)
+            epochs = epochs.without(rejection.outliers)
+        search = Search(self.goodness, self.stages, epochs)
         search.run(initial)
-        if self.many_optima:
+        if self._many_optima:
             search.shake()
-        best = search.best
-        covariance, predicted = covariances(self.likelihood, best.poses, best.nuisances, kept)
-        changed, ambiguous = search.settle(covariance)
+        uncertainty = uncertainty_at(self.likelihood, epochs, search.best)
+        changed, ambiguous = rivals.settle(search, uncertainty)
         if changed.any():
-            moved = best[changed]
-            covariance[changed], predicted[changed] = covariances(
-                self.likelihood, moved.poses, moved.nuisances, kept[changed]
-            )
-        misfit, surprise = self.goodness.judge(kept, best.cost, best.nuisances)
-        if self.robust:
-            broken = left_out.sum(axis=1) > _MOST_OUTLIERS * (~np.isnan(values)).sum(axis=1)
-            broken |= left_out.any(axis=1) & (self.goodness.redundancy(kept) < 2)
-            misfit[broken] = surprise[broken] = np.inf
-        poor = ~(surprise < POOR)
-        free_position, free_orientation = (~np.isfinite(bound) for bound in block_bounds(covariance))
-        unobservable = free_position | free_orientation
-        status = np.select(
-            [unobservable, poor, ~best.converged, ambiguous],
-            [fit.UNOBSERVABLE, fit.POOR_FIT, fit.NOT_CONVERGED, fit.AMBIGUOUS],
-            fit.FINE,
-        )
-        # One status cannot tell of two faults, so the fixed half of an unobservable pose must be sound.
-        unsound = unobservable & (poor | ~best.converged)
-        best.poses.positions[free_position | unsound] = best.poses.matrices[free_orientation | unsound] = (
-            np.nan
-        )
-        return Outcome(best.poses, status, misfit, covariance, predicted, left_out, ambiguous)
+            uncertainty[changed] = uncertainty_at(self.likelihood, epochs[changed], search.best[changed])
+        open_ones = np.flatnonzero(~search.sure & ~ambiguous)
+        ambiguous[open_ones] = rivals.on_plateau(search, uncertainty, open_ones)
+        return _Answer(search.best, uncertainty, ambiguous | rejection.ambiguous, *rejection[1:])
 
-    def _outliers(self, values: Floats, sensed: Floats, initial: Poses | None) -> tuple[Bools, Poses]:
-        """The gross outliers, and the poses that the other readings give."""
-        left_out = np.zeros(values.shape, dtype=bool)
-        solution = self._best(values, sensed, self.stages, initial, thorough=False)
-        scores = outliers.deviances(self.goodness, self.likelihood, values, left_out, solution)
-        suspect = np.flatnonzero(scores.max(axis=1) > outliers.GROSS)
-        if len(suspect):
-            rough = self._best(
-                values[suspect],
-                sensed[suspect],
-                self.robust_stages,
-                initial and initial[suspect],
-                thorough=True,
-            )
-            solution[suspect], left_out[suspect] = outliers.trim(
-                self.goodness, self.likelihood, values[suspect], rough
-            )
-        return left_out, solution.poses
+    def _allow_for_walls(self, epochs: Epochs, answer: _Answer) -> None:
+        """Take off what walls add on average, and widen the noise by what they add at random."""
+        problem, sigmas = self.problem, self.problem.per_slot(self.problem.sigmas)
+        means, shares = np.zeros(epochs.values.shape), np.ones(epochs.values.shape)
+        which = np.arange(len(epochs))
+        for _ in range(_WALL_ROUNDS):
+            mean, share = problem.walls_at(answer.best.poses[which])
+            differs = (np.abs(mean - means[which]) > 0.01 * sigmas).any(axis=1)
+            differs |= (np.abs(share / shares[which] - 1) > 0.01).any(axis=1)
+            which = which[differs]
+            if not len(which):
+                break
+            means[which], shares[which] = mean[differs], share[differs]
+            answer[which] = self._solve(replace(epochs[which].less(means[which]), shares=shares[which]), None)
+        answer.uncertainty.predicted[:] += means
 
-    def _best(
-        self, values: Floats, sensed: Floats, stages: list[Stage], initial: Poses | None, thorough: bool
-    ) -> Solution:
-        search = Search(self.goodness, stages, values, sensed)
-        search.run(initial, thorough)
-        return search.best
+    def _outcome(self, epochs: Epochs, answer: _Answer) -> Outcome:
+        scenario, best, uncertainty = self.problem.scenario, answer.best, answer.uncertainty
+        values = epochs.without(answer.outliers).values if self.robust else epochs.values
+        misfit, surprise = self.goodness.judge(values, best.cost, best.nuisances, uncertainty.nullity)
+        misfit[answer.overwhelmed] = np.inf
+        poor = ~(surprise < POOR) | answer.overwhelmed
+        status = answer.ambiguous * fit.AMBIGUOUS
+        status[~best.converged] = fit.NOT_CONVERGED
+        if scenario.confined is not None:
+            poor |= beyond_confines(scenario, best.poses, uncertainty.covariance)
+        tags = None
+        if uncertainty.nullity.any():
+            tags = fit.LooseTags.of(scenario, best.poses, uncertainty.loose, uncertainty.tag_covariances)
+            free = ~np.isfinite(uncertainty.covariance.reshape(-1, 36)[:, ::7])
+            free_position, free_orientation = free[:, :3].any(axis=1), free[:, 3:].any(axis=1)
+            status[free_position if scenario._is_point else free_position | free_orientation] = (
+                fit.UNOBSERVABLE
+            )
+            best.poses.positions[free_position] = best.poses.matrices[free_orientation] = np.nan
+        status[poor] = fit.POOR_FIT
+        return Outcome(
+            best.poses,
+            status,
+            misfit,
+            uncertainty.covariance,
+            uncertainty.predicted,
+            answer.outliers,
+            answer.ambiguous,
+            tags,
+        )

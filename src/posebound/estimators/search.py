@@ -1,4 +1,4 @@
-"""The search for the best optimum of each epoch, and for its rivals."""
+"""The search for the best optimum of each epoch. It keeps the other optima that it meets, as possible rivals."""
 
 from __future__ import annotations
 
@@ -8,25 +8,21 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
-from posebound.engine.descent import DAMPED, FINE, UNDAMPED, Solution, descend
+from posebound.engine import starts
+from posebound.engine.damping import DAMPED, FINE, UNDAMPED
+from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
-from posebound.engine.links import linearise
-from posebound.engine.problem import Problem, heard
-from posebound.estimators import starts
 from posebound.estimators.goodness import DOUBTFUL, Goodness
-from posebound.estimators.uncertainty import squared_distances
-from posebound.geometry.mirrors import look_alikes, principal_axes
 from posebound.geometry.pose import Poses
-from posebound.model.propagation import Loss, limits_visibility
 
-# A rival is at least a hundredth as likely as the best pose, and two deviations away from it.
-_RIVAL_COST, _DISTINCT = float(np.log(100)), 4.0
 # With fewer spare readings than this, a good fit does not show that there is no other.
 _AMPLE = 6
 _AT_ONCE = 4
 _SHAKES, _HIDDEN = 6, 0.3
 # The tolerance of a stage that only leads to another.
 _LEADING = 0.1
+# Costs this near are those of one optimum; and this much may separate one that has converged from one that has not.
+_SAME, _UNSETTLED = 1e-6, 1e-3
 
 # A likelihood to descend on, and what to take off the values for it.
 Stage = tuple[Likelihood, Any]
@@ -35,157 +31,110 @@ Stage = tuple[Likelihood, Any]
 class Search:
     """The optima found so far for a chunk of epochs. Each start goes through all ``stages`` in turn."""
 
-    def __init__(self, goodness: Goodness, stages: Sequence[Stage], values: Floats, sensed: Floats) -> None:
-        self.goodness, self.stages, self.values = goodness, stages, values
-        self.problem: Problem = goodness.problem
-        self.scattered = starts.scattered_starts(self.problem)
+    def __init__(self, goodness: Goodness, stages: Sequence[Stage], epochs: Epochs) -> None:
+        self.goodness, self.stages, self.epochs, self.problem = goodness, stages, epochs, goodness.problem
+        self.scattered = goodness.scattered
         self.best = Solution.starting(
-            self.problem, self.scattered[np.zeros(len(values), dtype=np.intp)], sensed
+            self.scattered[np.zeros(len(epochs), dtype=np.intp)], self.problem.nuisance_count
         )
+        self.sure = np.zeros(len(epochs), dtype=bool)
+        self.found: list[tuple[Ints, Solution]] = []
         self._tolerance = FINE
-        self._found: list[tuple[Ints, Solution]] = []
 
     def run(self, initial: Poses | None = None, thorough: bool = False) -> None:
         """``thorough`` distrusts the closed form, and does not judge fits, as outliers spoil both."""
-        every, self._tolerance = np.arange(len(self.values)), _LEADING if thorough else FINE
-        first, located, sure = starts.closed_form(self.problem, self.values, self.best.poses)
+        every, self._tolerance = np.arange(len(self.epochs)), _LEADING if thorough else FINE
+        first, located, sure = starts.from_ranges(self.goodness.ranges, self.epochs, self.best.poses)
         self._try(every, [first], np.where(sure & (not thorough), UNDAMPED, DAMPED))
         if initial is not None:
             self._try(every, [initial])
         if thorough:
-            self._try(every, [self._start(index, every, located) for index in range(_AT_ONCE)])
+            self._try_scattered(every, 0, located)
             self._try_look_alikes(every)
             return
-        scarce = ~sure & (self.goodness.redundancy(self.values) < _AMPLE)
-        open_ones = np.flatnonzero(~sure | self._doubtful(every))
-        self._try_look_alikes(open_ones)
+        self.sure = sure & ~self._doubtful(every)
+        self._try_scattered(np.flatnonzero(~located), 0, located)
+        self._try_look_alikes(np.flatnonzero(~self.sure))
+        scarce = self.goodness.redundancy(self.epochs.values) < _AMPLE
         before, which = self.best.cost.copy(), np.flatnonzero(~sure)
         for batch in range(0, starts.SCATTERED, _AT_ONCE):
-            if batch or located.any():
-                which = which[scarce[which] | self._doubtful(which) | (~located[which] & (batch == 0))]
-            self._try(which, [self._start(index, which, located) for index in range(batch, batch + _AT_ONCE)])
-        self._try_look_alikes(np.flatnonzero(self.best.cost < before - 1e-3))
+            which = which[scarce[which] | self._doubtful(which)]
+            self._try_scattered(which if batch else which[located[which]], batch, located)
+        self._try_look_alikes(np.flatnonzero(self.best.cost < before - _UNSETTLED))
 
     def shake(self) -> None:
         """For a likelihood with many optima close together: lead from the best pose with parts of the readings."""
-        which, rng = np.arange(len(self.values)), np.random.default_rng(0)
+        which, rng = np.arange(len(self.epochs)), np.random.default_rng(0)
         for batch in range(_SHAKES):
-            before, hidden = self.best.cost[which], rng.random((_AT_ONCE, self.values.shape[1])) < _HIDDEN
-            self._try(
+            before, hidden = self.best.cost[which], rng.random((_AT_ONCE, len(self.problem.row))) < _HIDDEN
+            tries = self._try(
                 which, [self.best.poses[which]] * _AT_ONCE, hidden=np.repeat(hidden, len(which), axis=0)
             )
             # An epoch whose optimum all tries come back to needs no more.
-            costs = np.array([part.cost for _, part in self._found[-_AT_ONCE:]])
-            which = which[(np.abs(costs - before) > 0.01).any(axis=0) | (batch == 0)]
+            which = which[(np.abs(tries - before) > 0.01).any(axis=0) | (batch == 0)]
             if not len(which):
                 break
 
     def _doubtful(self, which: Ints) -> Bools:
+        if not len(which):
+            return np.zeros(0, dtype=bool)
         best = self.best[which]
-        return (
-            ~(self.goodness.judge(self.values[which], best.cost, best.nuisances)[1] < DOUBTFUL)
-            | ~best.converged
-        )
+        surprise = self.goodness.judge(self.epochs.values[which], best.cost, best.nuisances)[1]
+        return np.asarray(~((surprise < DOUBTFUL) & best.converged))
 
-    def _start(self, index: int, which: Ints, located: Bools) -> Poses:
+    def _try_scattered(self, which: Ints, first: int, located: Bools) -> None:
         """Where ranges have placed the body, every other start only turns it."""
-        start = self.scattered[np.full(len(which), index)]
-        stays = located[which] & bool(index % 2)
-        middle, best = self.problem.scenario.tags._xyz.mean(axis=0), self.best.poses[which[stays]]
-        start.positions[stays] = best.positions + (best.matrices - start.matrices[stays]) @ middle
-        return start
-
-    def _try_look_alikes(self, which: Ints) -> None:
         if not len(which):
             return
-        scenario, rows = self.problem.scenario, self.problem.scenario._rows
-        numbers = np.arange(len(scenario.anchors))
-        involved = (rows.anchor[:, None] == numbers) | (rows.reference[:, None] == numbers)
-        anchors = heard(self.problem, self.values[which]).astype(float) @ involved[self.problem.row] > 0
-        plane = principal_axes(scenario.anchors._xyz, scenario.dimension, anchors)
-        self._try(which, look_alikes(self.best.poses[which], scenario.tags._xyz, scenario.dimension, *plane))
+        guesses, stays = (
+            [self.scattered[np.full(len(which), first + index)] for index in range(_AT_ONCE)],
+            located[which],
+        )
+        middle, best = self.problem.scenario.tags._xyz.mean(axis=0), self.best.poses[which[stays]]
+        for start in guesses[1::2]:
+            start.positions[stays] = best.positions + (best.matrices - start.matrices[stays]) @ middle
+        self._try(which, guesses)
+
+    def _try_look_alikes(self, which: Ints) -> None:
+        """A better optimum has look-alikes of its own."""
+        for _ in range(3):
+            if not len(which):
+                return
+            before, heard = self.best.cost[which], self.problem.heard_rows(self.epochs.values[which])
+            self._try(which, starts.rival_starts(self.problem.scenario, self.best.poses[which], heard))
+            which = which[self.best.cost[which] < before - _LEADING]
 
     def _try(
         self,
         which: Ints,
         guesses: Sequence[Poses],
         damping: Floats | float = DAMPED,
-        hidden: Bools | bool = False,
-    ) -> None:
-        """The stages before the last do not see the slots that are ``hidden``."""
-        if not len(which):
-            return
-        problem = self.problem
-        sensed, values = (np.tile(part[which], (len(guesses), 1)) for part in (self.best.sensed, self.values))
-        poses = problem.freedom.held(Poses.joined(guesses), sensed, priors=True)
-        solution = Solution.starting(problem, poses, sensed)
-        for number, (likelihood, shift) in enumerate(self.stages, 1):
-            last = number == len(self.stages)
-            seen = values if last else np.where(hidden, np.nan, values)
-            solution = descend(
-                likelihood, seen - shift, solution, damping, self._tolerance if last else _LEADING
-            )
+        hidden: Bools | None = None,
+    ) -> Floats:
+        """Returns the costs (guesses, epochs). The stages before the last do not see the slots that are ``hidden``."""
+        problem, epochs, epoch = self.problem, self.epochs, np.tile(which, len(guesses))
+        poses = Poses.joined(guesses)
+        if problem.freedom.informed:
+            poses = problem.freedom.held(poses, epochs.sensed[epoch], priors=True)
+        solution = Solution.starting(poses, problem.nuisance_count)
+        for likelihood, shift in self.stages[:-1]:
+            if hidden is None:
+                solution = likelihood.descend(epochs.less(shift), epoch, solution, damping, _LEADING)
+            else:
+                seen = epochs[epoch].without(hidden).less(shift)
+                solution = likelihood.descend(seen, np.arange(len(epoch)), solution, damping, _LEADING)
             damping = UNDAMPED
-        for start in range(0, len(poses), len(which)):
-            part = solution[start : start + len(which)]
-            # Of equal optima the first stays, unless only the later one has converged.
-            margin = np.where(part.converged, np.where(self.best.converged[which], -1e-6, 1e-3), -1e-3)
-            better = part.cost < self.best.cost[which] + margin
-            self.best[which[better]] = part[better]
-            self._found.append((which, part))
+        likelihood, shift = self.stages[-1]
+        solution = likelihood.descend(epochs.less(shift), epoch, solution, damping, self._tolerance)
+        self.found.append((epoch, solution))
+        self._keep_best(which, solution)
+        return solution.cost.reshape(len(guesses), len(which))
 
-    def rivals(self) -> tuple[Ints, Solution]:
-        """The optima nearly as likely as the best, for the epochs that have any away from it."""
-        which = np.concatenate([epochs for epochs, _ in self._found])
-        parts = [part for _, part in self._found]
-        found = Solution(
-            Poses.joined([part.poses for part in parts]),
-            *(
-                np.concatenate([getattr(part, key) for part in parts])
-                for key in ("nuisances", "cost", "converged", "sensed")
-            ),
+    def _keep_best(self, which: Ints, tries: Solution) -> None:
+        """Of equal optima the first stays, unless only a later one has converged."""
+        merit = (tries.cost + _UNSETTLED * ~tries.converged).reshape(-1, len(which))
+        winner = (merit <= merit.min(axis=0) + _SAME).argmax(axis=0) * len(which) + np.arange(len(which))
+        better = (
+            merit.ravel()[winner] < self.best.cost[which] + _UNSETTLED * ~self.best.converged[which] - _SAME
         )
-        near = found.converged & (found.cost < self.best.cost[which] + _RIVAL_COST)
-        best = self.best.poses[which]
-        moved = np.abs(found.poses.positions - best.positions).sum(axis=1) > 0
-        moved |= np.abs(found.poses.matrices - best.matrices).sum(axis=(1, 2)) > 0
-        return which[near & moved], found[near & moved]
-
-    def settle(self, covariance: Floats) -> tuple[Bools, Bools]:
-        """Choose among rivals. Returns where the best pose changed, and where a rival remains.
-
-        A pose at which a link that was heard would be lost gives way. So does one further from the region,
-        though the epoch then stays ambiguous.
-        """
-        which, found = self.rivals()
-        changed, ambiguous = np.zeros((2, len(self.values)), dtype=bool)
-        if len(which):
-            distinct = (
-                squared_distances(found.poses.minus(self.best.poses[which]), covariance[which])[0] > _DISTINCT
-            )
-            which, found = which[distinct], found[distinct]
-        if not len(which):
-            return changed, ambiguous
-        best = self.best[which]
-        unheard = self._unheard(which, found.poses) - self._unheard(which, best.poses)
-        further = self._outside(found.poses) - self._outside(best.poses)
-        order = np.lexsort((found.cost, further, unheard, which))
-        top = order[np.unique(which[order], return_index=True)[1]]
-        ambiguous[which[top]] = unheard[top] == 0
-        top = top[(unheard[top] < 0) | ((unheard[top] == 0) & (further[top] < 0))]
-        self.best[which[top]], changed[which[top]] = found[top], True
-        return changed, ambiguous
-
-    def _unheard(self, which: Ints, poses: Poses) -> Ints:
-        if not limits_visibility(self.problem.scenario):
-            return np.zeros(len(which), dtype=np.intp)
-        loss = linearise(self.problem.scenario, poses).loss[:, self.problem.row]
-        lost = (loss != Loss.NONE) & (loss != Loss.NO_GRADIENT) & heard(self.problem, self.values[which])
-        return np.asarray(lost.any(axis=1).astype(np.intp))
-
-    def _outside(self, poses: Poses) -> Floats:
-        region = self.problem.scenario.region
-        if region is None:
-            return np.zeros(len(poses))
-        places = poses.positions[:, : region.dimension]
-        return np.asarray(np.linalg.norm(places - places.clip(region.min, region.max), axis=1))
+        self.best[which[better]] = tries[winner[better]]

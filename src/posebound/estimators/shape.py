@@ -14,7 +14,7 @@ from posebound.engine.problem import Problem
 from posebound.estimators.baselines.least_squares import locate_tags
 from posebound.estimators.baselines.mds import embed, squared_distances
 from posebound.estimators.baselines.sample import require_suitable, sample_of
-from posebound.estimators.estimate import checked_readings
+from posebound.estimators.inputs import checked_readings
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 
@@ -46,7 +46,7 @@ def estimate_shape(scenario: Scenario, readings: ArrayLike | Log) -> ShapeFit:
 
     Multilateration gives the distances between the tags and any missing range; MDS does the rest.
     """
-    table, problem = checked_readings(scenario, readings), Problem(scenario, compiled=False)
+    table, problem = checked_readings(scenario, readings), Problem(scenario)
     require_suitable(problem, "estimate_shape", known_shape=False)
     sample, origin = sample_of(problem, problem.values(table))
     rough, _, located = locate_tags(sample)

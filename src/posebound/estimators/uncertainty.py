@@ -2,77 +2,111 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from posebound.base.arrays import Floats, swapped
-from posebound.bounds.joint import Joint, careful_chunk
-from posebound.engine.descent import Quadratic
+from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
+from posebound.engine.compiled.results import UNBOUNDED
+from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
+from posebound.engine.problem import Problem
 from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 
 _WELL_CONDITIONED = 1e6
 
 
-def covariances(
-    likelihood: Likelihood, poses: Poses, nuisances: Floats, values: Floats
-) -> tuple[Floats, Floats]:
-    """The covariance (epochs, 6, 6) as ``Joint`` gives it, and the predicted value of each slot."""
-    problem = likelihood.problem
-    free = len(problem.freedom.free)
-    terms = likelihood.terms(poses, nuisances, values, expected=True)
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """For each epoch. It is *loose* where a free motion of the body may leave some of its tags where they are."""
+
+    covariance: Floats  # (epochs, 6, 6), as ``Joint`` gives it
+    predicted: Floats  # the value of each slot
+    nullity: Ints
+    loose: Bools
+    tag_covariances: (
+        Floats  # (epochs, tags, 3, 3), filled where an epoch is loose, and NaN for an unbounded tag
+    )
+
+    def at(self, which: Ints) -> tuple[Floats, Bools, Floats]:
+        """What ``separation`` takes."""
+        return self.covariance[which], self.loose[which], self.tag_covariances[which[self.loose[which]]]
+
+    def __setitem__(self, which: Bools | Ints, other: Uncertainty) -> None:
+        for key in self.__dataclass_fields__:
+            getattr(self, key)[which] = getattr(other, key)
+
+
+def uncertainty_at(likelihood: Likelihood, epochs: Epochs, solution: Solution) -> Uncertainty:
+    if likelihood.loop is not None:
+        _, covariance, doubtful, predicted = likelihood.loop.information_at(epochs, solution)
+    else:
+        covariance, doubtful = np.empty((len(epochs), 6, 6)), np.empty(len(epochs), dtype=bool)
+        predicted, size = np.empty(epochs.values.shape), likelihood.chunk_size
+        for part in (slice(start, start + size) for start in range(0, len(epochs), size)):
+            covariance[part], doubtful[part], predicted[part] = _inverted(
+                likelihood, epochs[part], solution[part]
+            )
+    return completed(likelihood.problem, epochs, solution.poses, covariance, doubtful, predicted)
+
+
+def completed(
+    problem: Problem, epochs: Epochs, poses: Poses, covariance: Floats, doubtful: Bools, predicted: Floats
+) -> Uncertainty:
+    """From a fast inverse: what it left unbounded becomes infinite, and what it doubted is computed with care."""
+    scenario, count = problem.scenario, len(covariance)
+    free = covariance.reshape(count, 36)[:, ::7] > UNBOUNDED
+    nullity = free.sum(axis=1)
+    if free.any():
+        covariance = masked_covariance(covariance, free)
+        # Only the orientation of a point is plainly free. Otherwise the careful path tells what is.
+        doubtful = doubtful | (
+            free.any(axis=1) & ~(scenario._is_point & ~free[:, :3].any(axis=1) & free[:, 5])
+        )
+        doubtful |= nullity > problem.structural_nullity
+    # Pages that are never written cost nothing.
+    result = Uncertainty(
+        covariance, predicted, nullity, np.zeros(count, bool), np.zeros((count, len(scenario.tags), 3, 3))
+    )
+    if doubtful.any():
+        which, size = np.flatnonzero(doubtful), careful_chunk(scenario)
+        for part in (which[start : start + size] for start in range(0, len(which), size)):
+            joint = _careful(problem, epochs[part], poses[part])
+            result.covariance[part], result.nullity[part] = joint.covariance, joint.inverse.nullity
+            result.loose[part] = ~joint.observable
+            result.tag_covariances[part] = joint.point_covariances(scenario.tags._xyz)
+    return result
+
+
+def _careful(problem: Problem, epochs: Epochs, poses: Poses) -> Joint:
+    system, present = System.at(problem.scenario, poses, visibility=False), ~np.isnan(epochs.values)
+    weights = present if epochs.shares is None else present * epochs.shares**2
+    counts = np.add.reduceat(weights, problem.first_slot, axis=1, dtype=float)
+    return Joint.of(replace(system, weight=system.weight * counts / problem.scenario._rows.repeats))
+
+
+def _inverted(likelihood: Likelihood, epochs: Epochs, solution: Solution) -> tuple[Floats, Bools, Floats]:
+    """The covariance from the normal equations, where those are too badly conditioned, and the predicted values."""
+    freedom = likelihood.problem.freedom
+    free = len(freedom.free)
+    information, predicted = likelihood.quadratic(solution.poses, solution.nuisances, epochs, expected=True)
     with np.errstate(all="ignore"):
-        information = Quadratic.of(problem, terms, poses, nuisances, None)
         matrix = information.regular(1e-15, free)
         broken = ~np.isfinite(matrix.sum(axis=(1, 2)))
         matrix[broken] = np.eye(matrix.shape[1])
         inverse = np.linalg.solve(matrix, np.eye(matrix.shape[1], free))[:, :free]
-        variance, own = (
-            np.diagonal(inverse, axis1=1, axis2=2),
-            np.diagonal(information.curvature, axis1=1, axis2=2),
-        )
-        sound = (
-            (variance > 0)
-            & (own[:, :free] > 0)
-            & (variance * information.scale[:, :free] < _WELL_CONDITIONED)
-        )
-    if free < 6 or problem.freedom.by_euler:
-        basis = problem.freedom.basis(poses)
+        variance = np.diagonal(inverse, axis1=1, axis2=2)
+        own = np.diagonal(information.curvature, axis1=1, axis2=2)[:, :free]
+        sound = (variance > 0) & (own > 0) & (variance * information.scale[:, :free] < _WELL_CONDITIONED)
+    if free < 6 or freedom.by_euler:
+        basis = freedom.basis(solution.poses)
         inverse = basis @ inverse @ swapped(basis)
-    result = (inverse + swapped(inverse)) / 2
-    doubtful = np.flatnonzero(broken | ~sound.all(axis=1))
-    size = careful_chunk(problem.scenario) if len(doubtful) else 1
-    for start in range(0, len(doubtful), size):
-        which = doubtful[start : start + size]
-        system = System.at(problem.scenario, poses[which], visibility=False)
-        counts = np.add.reduceat(~np.isnan(values[which]), problem.first_slot, axis=1, dtype=float)
-        result[which] = Joint.of(
-            replace(system, weight=system.weight * counts / problem.scenario._rows.repeats)
-        ).covariance
-    return result, terms.predicted
+    return (inverse + swapped(inverse)) / 2, broken | ~sound.all(axis=1), predicted
 
 
 def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:
     """The position and orientation bounds of covariances (n, 6, 6)."""
-    variances = np.diagonal(matrices, axis1=1, axis2=2)
-    return np.sqrt(variances[:, :3].sum(axis=1)), np.sqrt(variances[:, 3:].sum(axis=1))
-
-
-def squared_distances(differences: Floats, matrices: Floats, least: float = 1e-12) -> tuple[Floats, Floats]:
-    """Mahalanobis distances, squared, and their degrees of freedom.
-
-    A direction that is unbounded does not count, nor one that is known: with a variance below the share ``least``
-    of its block's largest.
-    """
-    variances = np.diagonal(matrices, axis1=1, axis2=2)
-    finite = np.where(np.isfinite(variances), variances, 0.0)
-    # One scale for a whole block, or an axis that lies almost along a known direction would be blown up.
-    largest = np.repeat(finite.reshape(-1, 2, 3).max(axis=2), 3, axis=1)
-    counts = np.isfinite(variances) & (largest > 1e-24 * largest.max(axis=1, keepdims=True))
-    scale = np.where(counts, largest, np.inf) ** -0.5
-    correlation = np.nan_to_num(matrices, posinf=0.0) * scale[:, :, None] * scale[:, None]
-    sizes, directions = np.linalg.eigh(correlation)
-    along = ((differences * scale)[:, None] @ directions)[:, 0]
-    return np.sum(along**2 / np.where(sizes > least, sizes, np.inf), axis=1), np.sum(sizes > least, axis=1)
+    bounds = np.sqrt(matrices.reshape(-1, 36)[:, ::7].reshape(-1, 2, 3).sum(axis=2))
+    return bounds[:, 0], bounds[:, 1]

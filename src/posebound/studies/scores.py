@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.base.arrays import Floats
-from posebound.estimators.uncertainty import squared_distances
+from posebound.engine.separation import squared_distances
 
 _Z95 = 1.96
 # The sums of one block: count, Σ e², Σ e⁴, Σ bound², and Σ of the three components.

@@ -18,7 +18,6 @@ from posebound.engine.compiled import algebra, links, noise, nuisances, own_code
 from posebound.engine.compiled.choice import NotCompiled
 from posebound.engine.compiled.compiler import Kernel, call
 from posebound.engine.compiled.plan import Plan
-from posebound.engine.compiled.records import fixed_intensity
 from posebound.engine.compiled.work import STAGE_ARGUMENTS, Context, Memory
 from posebound.engine.crossings import site_of
 from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE
@@ -64,7 +63,7 @@ def _information(model: Any) -> tuple[Callable[..., Any] | None, bool]:
     """The formula for λ, unless that is constant, and whether it is a user's own."""
     if model._overrides("information"):
         return own_code.noise_information(model), True
-    return None if fixed_intensity(model) else model._formulas.information, False
+    return None if model._fixed_information else model._formulas.information, False
 
 
 def _intensity_stages(plan: Plan, index: int) -> Program:

@@ -48,11 +48,6 @@ def devices_of(scenario: Scenario) -> Any:
     return np.concatenate([device_table(scenario.anchors), device_table(scenario.tags)], dtype=DEVICE)
 
 
-def fixed_intensity(noise: NoiseModel) -> float | None:
-    """λ, where it does not depend on the value. A user's subclass may have changed that."""
-    return None if noise._overrides("information") else noise._constant_information
-
-
 def group_table(scenario: Scenario, noises: Sequence[NoiseModel]) -> Any:
     table = np.zeros(len(scenario.measurements), GROUP)
     for row, group, noise in zip(table, scenario.measurements, noises, strict=True):
@@ -61,7 +56,7 @@ def group_table(scenario: Scenario, noises: Sequence[NoiseModel]) -> Any:
             row["constants"][:parts, :count] = group._constants
         if isinstance(noise, BuiltInNoise):
             row["parameters"][: len(noise._formulas.parameters)] = noise._formulas.parameters
-        row["intensity"] = fixed_intensity(noise) or 1.0
+        row["intensity"] = noise._fixed_information or 1.0
         row["repeats"], row["gain"], row["max_range"] = group.repeats, group._gain, group.max_range or np.inf
         row["hearers"] = 1 if group._row_type._traits.arrival is None else 2
         row["on_body"], row["is_angle"] = group.measured_at == "body", group.type.quantity == "angle"

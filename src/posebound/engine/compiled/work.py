@@ -44,9 +44,24 @@ _DESCENT = {
     "best": (15,),  # the position, axes and angles of the least cost so far
     "best_cost": (),
     "sensed": (6,),
+    "start_sums": (2,),  # not by lane: the sums of one closed form
     "step": (6,),
     "gain": (),  # what the step promises, in χ²
-    **dict.fromkeys(("phase", "damping", "refused", "small", "iteration", "converged"), ()),
+    **dict.fromkeys(
+        (
+            "job",
+            "phase",
+            "damping",
+            "refused",
+            "small",
+            "iteration",
+            "converged",
+            "keeps",
+            "returns",
+            "moves",
+        ),
+        (),
+    ),
     "expected": (),  # 1 in a lane that sums the Fisher information, in place of the cost's curvature
 }
 _TOTALS = {
@@ -61,7 +76,11 @@ WORK = np.dtype(
     [
         ("count", "i8"),  # the lanes in use
         ("lane", "i8"),  # the lane in hand, for a stage that works on one
-        ("padding", "i8", 6),  # so that every row starts on a cache line
+        ("tolerance", "f8"),
+        ("iterations", "i8"),
+        ("after_search", "f8"),  # the phase that follows a descent
+        ("fresh", "i8"),  # whether starts come from the closed form
+        ("padding", "i8", 2),  # so that every row starts on a cache line
         ("hits", "f8", ROOM),  # the walls on the link in hand
         *[
             (name, "f8", (*shape, LANES))

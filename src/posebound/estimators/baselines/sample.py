@@ -9,6 +9,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.errors import PoseboundError
+from posebound.engine.epochs import Epochs
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
 from posebound.estimators import fit
@@ -82,15 +83,15 @@ class Baseline:
         self.solve, self.problem = solve, problem
         self.likelihood, self.goodness = Likelihood(problem), Goodness(problem)
 
-    def __call__(self, values: Floats, _sensed: Floats, _initial: Poses | None) -> fit.Outcome:
-        problem = self.problem
+    def __call__(self, epochs: Epochs, _initial: Poses | None) -> fit.Outcome:
+        problem, values = self.problem, epochs.values
         sample, origin = sample_of(problem, values)
         positions, matrices = self.solve(sample)
         failed = np.isnan(positions).any(axis=1)
         poses = Poses(in_space(positions + origin), embedded(matrices))
         poses[failed] = Poses(np.zeros(3), np.eye(3))
         nuisances = np.zeros((len(values), problem.nuisance_count))
-        terms = self.likelihood.terms(poses, nuisances, values, expected=True)
+        terms = self.likelihood.terms(poses, nuisances, epochs, expected=True)
         misfit, surprise = self.goodness.judge(values, terms.cost, nuisances)
         poor, misfit[failed] = ~(surprise < POOR), np.nan
         poses.positions[failed] = poses.matrices[failed] = terms.predicted[failed] = np.nan

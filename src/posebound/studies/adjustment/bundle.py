@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from posebound.base.arrays import Floats
-from posebound.engine.descent import UNDAMPED
+from posebound.engine.damping import UNDAMPED
 from posebound.engine.links import linearise
 from posebound.geometry.pose import Poses
 from posebound.studies.adjustment.robust import robust_loss

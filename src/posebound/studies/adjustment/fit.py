@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.engine.descent import DAMPED, ITERATIONS, UNDAMPED
+from posebound.engine.damping import DAMPED, ITERATIONS, UNDAMPED
 from posebound.geometry.pose import Poses
 from posebound.studies.adjustment.bundle import Bundle, Normals, State
 from posebound.studies.adjustment.robust import median, robust_sigma

@@ -8,8 +8,8 @@ import numpy as np
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import PoseboundError
+from posebound.engine.epochs import Epochs
 from posebound.engine.problem import Problem
-from posebound.estimators.goodness import Goodness
 from posebound.estimators.maximum_likelihood import MaximumLikelihood
 from posebound.estimators.search import Search
 from posebound.geometry.pose import COMPONENTS, Poses
@@ -86,13 +86,15 @@ class Sample:
         if self.truth:
             return self.truth.at(self.times + self.time_offset)[0]
         assert self.sensed is not None
-        problem = Problem(_loosened(scenario), compiled=False)
+        problem = Problem(_loosened(scenario))
         estimator, parts = MaximumLikelihood(problem), []
         stages = estimator.robust_stages if robust else estimator.stages
         size = max(1, _SEARCH_CELLS // len(problem.row))
         for start in range(0, len(readings), size):
             which = slice(start, start + size)
-            search = Search(estimator.goodness, stages, problem.values(readings[which]), self.sensed[which])
+            search = Search(
+                estimator.goodness, stages, Epochs(problem.values(readings[which]), self.sensed[which])
+            )
             search.run(thorough=robust)
             parts.append(search.best.poses)
         return Poses.joined(parts)
@@ -123,7 +125,7 @@ def _spare_readings(scenario: Scenario, readings: Floats) -> Ints:
 
 def stated_sigmas(scenario: Scenario) -> list[float]:
     """For each group, the deviation of a typical reading."""
-    sigmas = Goodness(Problem(scenario, compiled=False)).sigmas
+    sigmas = Problem(scenario).sigmas
     return [
         sigma if group.covariance is None else float(np.sqrt(np.diag(group.covariance).mean()))
         for group, sigma in zip(scenario.measurements, sigmas, strict=True)

@@ -46,7 +46,7 @@ def bare_problem(scenario: Scenario) -> Problem:
         for group in scenario.measurements
     ]
     anchors = scenario.anchors.replace(position_sigma=0.0)
-    return Problem(scenario.replace(anchors=anchors, measurements=groups), compiled=False)
+    return Problem(scenario.replace(anchors=anchors, measurements=groups))
 
 
 class Terms:

@@ -12,7 +12,7 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
-from posebound.estimators.estimate import checked_readings
+from posebound.estimators.inputs import checked_readings
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.log import Log

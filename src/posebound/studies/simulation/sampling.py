@@ -13,7 +13,6 @@ from posebound.base.errors import PoseboundError
 from posebound.engine.crossings import site_of
 from posebound.engine.links import Linearisation
 from posebound.engine.problem import Problem
-from posebound.estimators.goodness import Goodness
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
 from posebound.geometry.trajectory import Trajectory
@@ -42,13 +41,13 @@ def sample_readings(
     poses = Poses.checked(
         positions, scenario._default_axes if rotations is None else rotations, scenario.dimension
     )
-    return Sampler(Problem(scenario, compiled=False)).readings(poses, np.random.default_rng(seed), steady)
+    return Sampler(Problem(scenario)).readings(poses, np.random.default_rng(seed), steady)
 
 
 class Sampler:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._sigmas = problem.per_slot(Goodness(problem).sigmas)
+        self._sigmas = problem.per_slot(problem.sigmas)
 
     def readings(self, poses: Poses, rng: np.random.Generator, steady: bool = False) -> Floats:
         problem, lasting = self.problem, self._nuisances(1, rng) if steady else None
@@ -177,7 +176,7 @@ def synthetic_log(
     poses = _tour(scenario, epochs) if scenario.region else trial_poses(scenario, epochs, rng, False)
     # An estimate takes the scenario's values for what other sensors say, so the truth scatters about them.
     poses = Freedom.of(scenario).held(poses, sensed + prior_errors(scenario, epochs, rng), priors=True)
-    readings = Sampler(Problem(scenario, compiled=False)).readings(poses, rng, steady=True)
+    readings = Sampler(Problem(scenario)).readings(poses, rng, steady=True)
     if share(observed, "observed") < 1:
         readings[erasures(scenario, epochs, observed, rng)[:, scenario._rows.readings]] = np.nan
     return Log(times, readings), Trajectory(

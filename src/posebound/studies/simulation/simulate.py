@@ -6,7 +6,7 @@ import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -19,7 +19,9 @@ from posebound.base.errors import PoseboundError, choice, shown
 from posebound.base.progress import Progress, silent
 from posebound.base.threads import core_count
 from posebound.bounds.notices import scenario_notices
-from posebound.estimators.estimate import METHODS
+from posebound.engine.likelihood import compile_if_worthwhile
+from posebound.engine.problem import Problem
+from posebound.estimators.estimate import DESCENTS, METHODS
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
@@ -96,6 +98,11 @@ def simulate(
     shares = dict.fromkeys(share(value, "observed") for value in np.ravel(observed))
     if not 0 < trials * len(scales) * len(shares) <= MAX_TRIALS:
         raise PoseboundError(f"a simulation has from 2 to {MAX_TRIALS:,} trials in all", ("trials",))
+    descents = sum(
+        DESCENTS.get(method, 0) for method in campaign.estimators.values() if isinstance(method, str)
+    )
+    problem = compile_if_worthwhile(Problem(scenario), descents * trials * len(scales) * len(shares))
+    campaign = replace(campaign, compiled=problem.compiled)
     sizes = chunk_sizes(trials)
     settings = {
         (scale, part): [Chunk(scale, part, number, size) for number, size in enumerate(sizes)]

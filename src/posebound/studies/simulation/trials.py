@@ -11,11 +11,12 @@ import numpy as np
 from posebound.base.arrays import Floats, in_space
 from posebound.base.checks import floats
 from posebound.base.errors import PoseboundError, shown, within
+from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
-from posebound.estimators.estimate import run_method, true_models
+from posebound.estimators.estimate import METHODS, run_method, true_models
 from posebound.estimators.fit import STATUSES
-from posebound.estimators.uncertainty import block_bounds, covariances
+from posebound.estimators.uncertainty import block_bounds, uncertainty_at
 from posebound.geometry.pose import Poses, pose_axes
 from posebound.geometry.rotations import checked_matrices, embedded
 from posebound.model.freedom import Freedom
@@ -48,6 +49,7 @@ class Campaign:
     estimators: Mapping[str, str | OwnEstimator]
     random_poses: bool
     seed: int
+    compiled: bool = False  # decided once, for the whole run
 
 
 class ChunkResult(NamedTuple):
@@ -80,7 +82,7 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> ChunkResult:
         stream(campaign.seed, chunk.number, n) for n in (POSES, READINGS, ERASURES)
     )
     problem, truth = (
-        Problem(scenario),
+        Problem(scenario, campaign.compiled),
         sampling.trial_poses(scenario, count, for_poses, campaign.random_poses),
     )
     sensed = truth.components() + sampling.prior_errors(scenario, count, for_poses)
@@ -88,13 +90,20 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> ChunkResult:
     readings[sampling.erasures(scenario, count, chunk.observed, for_erasures)[:, scenario._rows.readings]] = (
         np.nan
     )
-    nuisances = np.zeros((count, problem.nuisance_count))
-    bounds = block_bounds(covariances(Likelihood(problem), truth, nuisances, problem.values(readings))[0])
-    assumed, axes, results = Problem(true_models(scenario)), pose_axes(scenario.dimension), []
+    epochs = Epochs(
+        problem.values(readings), sensed, problem.walls_at(truth)[1] if problem.has_walls else None
+    )
+    at_truth = uncertainty_at(Likelihood(problem), epochs, Solution.starting(truth, problem.nuisance_count))
+    bounds = block_bounds(at_truth.covariance)
+    assumed, axes, results = (
+        Problem(true_models(scenario), problem.compiled),
+        pose_axes(scenario.dimension),
+        [],
+    )
     failures = {}
     for name, estimator in campaign.estimators.items():
         if isinstance(estimator, str):
-            fit = run_method(assumed, estimator, readings, threads=1, sensed=sensed)
+            fit = run_method(assumed, METHODS[estimator](assumed), readings, sensed, threads=1)
             answer = _as_answer(fit, count, scenario.dimension)
         else:
             answer = _ask(name, estimator, scenario, readings, sensed)

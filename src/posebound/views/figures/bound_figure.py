@@ -58,7 +58,7 @@ def _draw_body(axes: Axes, bound: Bound, view: tuple[int, int]) -> None:
     scenario = bound.scenario
     tags = scenario.tags.transformed(bound.pose).positions[:, view]
     origin = bound.pose.position[list(view)]
-    covariances = bound._joint.point_covariances(np.r_[np.zeros((1, 3)), scenario.tags._xyz[:_MOST_LINES]])
+    covariances = bound._joint.point_covariances(np.r_[np.zeros((1, 3)), scenario.tags._xyz[:_MOST_LINES]])[0]
     axes.plot(tags[:, 0], tags[:, 1], "o", ms=4, color=drawing.BLUE, label="tag")
     axes.plot(origin[0], origin[1], "+", ms=9, color=drawing.ORANGE, label="body origin")
     for index, (centre, covariance) in enumerate(zip([origin, *tags], covariances, strict=False)):

@@ -160,7 +160,7 @@ def _edges(scenario: Scenario) -> Iterator[Floats]:
 def _scene(bound: Bound) -> dict[str, Any]:
     scenario, rows = bound.scenario, bound.scenario._rows
     used = np.flatnonzero(bound._system.weight[0] > 0)[:_MOST_LINKS]
-    covariance, semi_axes = bound._joint.point_covariances(np.zeros((1, 3)))[0], None
+    covariance, semi_axes = bound._joint.point_covariances(np.zeros((1, 3)))[0, 0], None
     if np.isfinite(covariance).all() and covariance.any():
         variances, directions = np.linalg.eigh(covariance)
         semi_axes = (_RADIUS[scenario.dimension] * directions * np.sqrt(variances.clip(0))).T.tolist()

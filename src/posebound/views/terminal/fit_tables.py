@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from posebound.estimators.fit import STATUSES, Fit
-from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.views import words
 from posebound.views.terminal.text_table import Table
 
-_GROSS_MISFIT, _MANY_OUTLIERS = 10.0, 0.1
 _MEANINGS = {
     "fine": "",
     "ambiguous": "another pose fits about as well",
@@ -27,45 +24,15 @@ def status_counts(fit: Fit) -> dict[str, int]:
     return {status: int(np.sum(fit.status == status)) for status in STATUSES}
 
 
-def statuses(fit: Fit, position_bound: float, orientation_bound: float) -> Table:
+def statuses(fit: Fit, scenario: Scenario, position_bound: float, orientation_bound: float) -> Table:
     rows = [
         (status, f"{count:,}", words.percent(count / len(fit)), _MEANINGS[status])
         for status, count in status_counts(fit).items()
         if count
     ]
-    note = (
-        ""
-        if math.isnan(position_bound)
-        else f"Median bound: {words.length(position_bound)} and {words.angle(orientation_bound)}."
-    )
+    turned = "" if scenario._is_point else f" and {words.angle(orientation_bound)}"
+    note = "" if math.isnan(position_bound) else f"Median bound: {words.length(position_bound)}{turned}."
     return Table(words.count(len(fit), "epoch"), ("", "", ""), rows, note)
-
-
-def fit_warnings(fit: Fit, scenario: Scenario) -> Iterator[Notice]:
-    if fit.ambiguous.any():
-        remedy = (
-            "The one nearer to the region was taken"
-            if scenario.region
-            else "A region or a known height picks the side"
-        )
-        yield Notice(
-            "ambiguous",
-            f"In {words.count(int(fit.ambiguous.sum()), 'epoch')} another pose fits about as well. {remedy}.",
-        )
-    misfits = fit.misfit[~np.isnan(fit.misfit)]
-    if len(misfits) and np.mean(misfits > _GROSS_MISFIT) > 0.5:
-        yield Notice(
-            "gross_misfit",
-            "Most epochs are far from fitting any pose. Check the log's units (--length-unit, --angle-unit), the "
-            "order of its columns, and the anchors' names and positions.",
-        )
-    share = fit.outliers.sum() / max(1, np.sum(np.isfinite(fit.residuals) | fit.outliers))
-    if share > _MANY_OUTLIERS:
-        yield Notice(
-            "many_outliers",
-            f"{words.percent(share)} of the readings were rejected. Unless that many paths are blocked, the scenario's "
-            "noise is too small or it lacks offsets, and the bounds written are too low; calibrate.",
-        )
 
 
 def outliers(fit: Fit, scenario: Scenario) -> Table:

@@ -1,0 +1,144 @@
+"""Whether another pose explains an epoch's readings about as well as the best, and which of such poses to take."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from posebound.base.arrays import Bools, Floats, Ints
+from posebound.engine.epochs import Solution
+from posebound.engine.links import linearise
+from posebound.engine.separation import DISTINCT, beyond_confines, far_steps, one_of_each, separation
+from posebound.estimators.goodness import POOR
+from posebound.estimators.search import Search
+from posebound.estimators.uncertainty import Uncertainty
+from posebound.geometry.pose import Poses
+from posebound.model.propagation import Loss, limits_visibility
+
+# A rival is at least a hundredth as likely as the best pose.
+RIVAL_COST = float(np.log(100))
+# So much damping holds the pose, while the nuisances still adapt to it.
+_HELD = 1e30
+
+
+class Verdict(NamedTuple):
+    changed: Bools  # where another pose has taken the best one's place
+    ambiguous: Bools
+
+
+def settle(search: Search, uncertainty: Uncertainty) -> Verdict:
+    """Choose among the optima of a search.
+
+    A pose well outside ``confined`` gives way to any good fit inside. Among poses that fit about as well, one at which
+    a link that was heard would be lost gives way. Of the rest the one nearest to where the body is expected is taken,
+    and the epoch is ambiguous.
+    """
+    scenario, best = search.problem.scenario, search.best
+    changed, ambiguous = np.zeros((2, len(best)), dtype=bool)
+    epoch, found = _other_optima(search, uncertainty)
+    if not len(epoch):
+        return Verdict(changed, ambiguous)
+    # Each epoch's best joins its others, and comes first among equals.
+    own = np.unique(epoch)
+    epoch, found = np.r_[own, epoch], Solution.joined([best[own], found])
+    outside = beyond_confines(scenario, found.poses, uncertainty.covariance[epoch])
+    acceptable = found.cost < best.cost[epoch] + RIVAL_COST
+    if outside.any():
+        acceptable |= (
+            search.goodness.judge(search.epochs.values[epoch], found.cost, found.nuisances)[1] < POOR
+        )
+    running = _least(epoch, np.where(acceptable, 1.0 * outside, 2.0))
+    running &= found.cost < _minimum(epoch, np.where(running, found.cost, np.inf)) + RIVAL_COST
+    running = _least(epoch, np.where(running, _unheard(search, epoch, found.poses), 2.0))
+    order = np.lexsort((found.cost.round(6), _remoteness(search, found.poses), ~running, epoch))
+    chosen = order[np.unique(epoch[order], return_index=True)[1]]
+    against = chosen[np.searchsorted(own, epoch)]
+    apart = separation(scenario, found.poses, found.poses[against], *uncertainty.at(epoch)) > DISTINCT
+    ambiguous[epoch[running & apart]] = True
+    replaced = chosen[chosen >= len(own)]
+    best[epoch[replaced]], changed[epoch[replaced]] = found[replaced], True
+    return Verdict(changed, ambiguous)
+
+
+def on_plateau(search: Search, uncertainty: Uncertainty, which: Ints) -> Bools:
+    """Whether a pose five deviations away fits about as well, though it is no optimum.
+
+    That is so far outside a ring of TDoA anchors, where the readings hardly change with the distance.
+    """
+    problem, best = search.problem, search.best[which]
+    flat = np.zeros(len(which), dtype=bool)
+    steps = far_steps(uncertainty.covariance[which]).reshape(-1, 6)
+    owner = np.tile(np.arange(len(which)), len(steps) // max(len(which), 1))
+    owner, steps = owner[steps.any(axis=1)], steps[steps.any(axis=1)]
+    if not len(owner):
+        return flat
+    start, epoch = best[owner], which[owner]
+    start.poses[:] = problem.freedom.held(start.poses.moved(steps), search.epochs.sensed[epoch])
+    iterations = 3 if problem.nuisance_count else 1
+    probes = search.stages[-1][0].descend(search.epochs, epoch, start, _HELD, iterations=iterations)
+    near = np.flatnonzero(probes.cost < best.cost[owner] + RIVAL_COST)
+    if len(near):
+        poses, known = probes.poses[near], np.zeros((len(near), 6, 6))
+        possible = ~beyond_confines(problem.scenario, poses, known) & (
+            _unheard(search, epoch[near], poses) == 0
+        )
+        flat[owner[near[possible]]] = True
+    return flat
+
+
+def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solution]:
+    """Those that could matter and are not the best one again, with their epochs."""
+    scenario, best = search.problem.scenario, search.best
+    outside = beyond_confines(scenario, best.poses, uncertainty.covariance)
+    limit = best.cost + np.where(outside, np.inf, RIVAL_COST)
+    epoch, found = (
+        np.concatenate([each for each, _ in search.found]),
+        Solution.joined([each for _, each in search.found]),
+    )
+    kept = np.flatnonzero(found.converged & (found.cost < limit[epoch]))
+    epoch, found = epoch[kept], found[kept]
+    # Most starts come back to the best pose, which this cheap test sees.
+    variances = np.diagonal(uncertainty.covariance, axis1=1, axis2=2).reshape(-1, 2, 3)
+    least = np.where(variances > 0, variances, np.inf).min(axis=2)[epoch]
+    shift, turn = (
+        found.poses.positions - best.poses.positions[epoch],
+        found.poses.matrices - best.poses.matrices[epoch],
+    )
+    moved = np.einsum("ni,ni->n", shift, shift) > 1e-4 * least[:, 0]
+    moved |= np.einsum("nij,nij->n", turn, turn) > 1e-4 * least[:, 1]
+    kept = np.flatnonzero(moved | uncertainty.loose[epoch])
+    kept = kept[one_of_each(scenario, epoch[kept], found[kept])]
+    epoch, found = epoch[kept], found[kept]
+    distinct = separation(scenario, found.poses, best.poses[epoch], *uncertainty.at(epoch)) > DISTINCT
+    return epoch[distinct], found[distinct]
+
+
+def _minimum(epoch: Ints, values: Floats) -> Floats:
+    """For each entry, the least value among those of its epoch."""
+    least = np.full(epoch.max() + 1, np.inf)
+    np.minimum.at(least, epoch, values)
+    return np.asarray(least[epoch])
+
+
+def _least(epoch: Ints, values: Floats) -> Bools:
+    return np.asarray(values == _minimum(epoch, values))
+
+
+def _unheard(search: Search, epoch: Ints, poses: Poses) -> Floats:
+    """1 for a pose at which a link that was heard would be lost."""
+    problem = search.problem
+    if not limits_visibility(problem.scenario):
+        return np.zeros(len(epoch))
+    loss = linearise(problem.scenario, poses).loss
+    lost = (loss != Loss.NONE) & (loss != Loss.NO_GRADIENT) & problem.heard_rows(search.epochs.values[epoch])
+    return np.asarray(lost.any(axis=1), dtype=float)
+
+
+def _remoteness(search: Search, poses: Poses) -> Floats:
+    """The distance from the box that the body is confined to, and from the region."""
+    scenario, total = search.problem.scenario, np.zeros(len(poses))
+    places = poses.positions[:, : scenario.dimension]
+    for box in filter(None, (scenario.confined, scenario.region)):
+        total += np.linalg.norm(places - places.clip(box.min, box.max), axis=1)
+    return total
