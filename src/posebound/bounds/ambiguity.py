@@ -1,142 +1,203 @@
-"""The search for a distinct pose that explains the readings about as well as the true one."""
+"""The search for a distinct pose that explains the noise-free readings about as well as the true one."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, swapped
-from posebound.bounds.joint import Joint
+from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.base.progress import Progress
+from posebound.base.threads import in_chunks
+from posebound.bounds.joint import Joint, careful_chunk
+from posebound.engine import starts
+from posebound.engine.damping import DAMPED, ROUGH
+from posebound.engine.descent import Quadratic, descend
+from posebound.engine.epochs import Epochs, Solution
+from posebound.engine.likelihood import Likelihood, compile_if_worthwhile
 from posebound.engine.links import linearise
-from posebound.geometry.mirrors import look_alikes, principal_axes
+from posebound.engine.problem import Problem, site_size
+from posebound.engine.separation import DISTINCT, beyond_confines, one_of_each, separation
+from posebound.engine.system import System
 from posebound.geometry.pose import Poses
-from posebound.geometry.rotations import from_rotation_vectors, wrap
-from posebound.model.propagation import Loss
+from posebound.geometry.rotations import wrap
+from posebound.model.propagation import Loss, limits_visibility
+from posebound.model.scenario import Scenario
+from posebound.sensors.noise.normal import Normal
 
 # Two poses whose readings differ by this χ² are confused in 1 % of epochs: Φ(-√χ²/2) = 0.01.
 CONFUSABLE = 21.6
-_ITERATIONS = 60
-# With more rows than this, only the plain mirror images are tried.
+# With more rows than this, only the plain mirror images of one pose are tried.
 _MANY_ROWS = 1_000
+# Where readings are few or none is a range, so many starts are spread about the anchors too.
+_SCATTERED, _AMPLE_ROWS = 8, 12
+_ITERATIONS = 60
+_CHUNK_SLOTS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
-    pose: Poses
-    chi_square: float
+class Rivals:
+    """For each pose, the rival that fits best. ``chi_square`` is infinite where there is none."""
+
+    poses: Poses
+    chi_square: Floats
+
+    @property
+    def found(self) -> Bools:
+        return np.asarray(self.chi_square < np.inf)
+
+    @classmethod
+    def none(cls, truths: Poses) -> Rivals:
+        return cls(truths.copy(), np.full(len(truths), np.inf))
 
 
-def find_rival(joint: Joint) -> Rival | None:
-    """The best-fitting local optimum other than the truth, if noise could make it the best."""
-    if not joint.freedom.free or not joint.system.weight.any():
-        return None
-    search = _Search(joint)
-    if search.tags_can_drift():
-        return None
-    poses, chi_square = search.descend(search.starts())
-    rivals = np.flatnonzero(chi_square < CONFUSABLE)
-    if len(rivals):
-        rivals = rivals[search.distinct(poses[rivals], chi_square[rivals]) & search.heard(poses[rivals])]
-    if not len(rivals):
-        return None
-    best = rivals[np.round(chi_square[rivals], 3).argmin()]
-    return Rival(poses[best : best + 1], float(chi_square[best]))
+def find_rival(joint: Joint) -> Rivals:
+    """At one pose, with its own weights and nuisances, however many there are."""
+    system, freedom = joint.system, joint.freedom
+    scenario, truth, heard = system.scenario, system.poses, system.weight > 0
+    if not freedom.free or not heard.any():
+        return Rivals.none(truth)
+    is_angle = np.array([group.type.quantity == "angle" for group in scenario.measurements])[
+        scenario._rows.group
+    ]
+    sensed = truth.components()
 
-
-class _Search:
-    """Least squares against the noise-free readings, with the weights and nuisances of the true pose."""
-
-    def __init__(self, joint: Joint) -> None:
-        self.joint, self.system, self.freedom = joint, joint.system, joint.freedom
-        self.scenario, self.truth = self.system.scenario, self.system.poses
-        self.used = self.system.weight[0] > 0
-        groups, row_group = self.scenario.measurements, self.scenario._rows.group
-        self.is_angle = np.array([group.type.quantity == "angle" for group in groups])[row_group]
-        self.on_body = np.array([group.measured_at == "body" for group in groups])[row_group]
-
-    def tags_can_drift(self) -> bool:
-        """Whether a free motion moves the tags, so that the rivals form a continuum, reported as such."""
-        twists = (self.joint.basis @ self.joint.inverse.null)[0].T
-        levers = self.system.linearisation.lever[0, self.used]
-        return bool((np.abs(twists[:, None, :3] + np.cross(twists[:, None, 3:], levers)) > 1e-5).any())
-
-    def starts(self) -> Poses:
-        scenario, truth, size = self.scenario, self.truth, self.scenario.dimension
-        rows = scenario._rows
-        heard = np.union1d(rows.anchor[self.used], rows.reference[self.used & (rows.reference >= 0)])
-        tags = scenario.tags._xyz[np.unique(rows.tag[self.used])]
-        centre, normals = principal_axes(scenario.anchors._xyz[heard], size)
-        starts = look_alikes(truth, tags, size, centre, normals)[: 2 if len(rows) > _MANY_ROWS else None]
-        if len(rows) <= _MANY_ROWS:
-            rng = np.random.default_rng(0)
-            turns = rng.normal(size=(12, 3)) * 2 * ([1, 1, 1] if size == 3 else [0, 0, 1])
-            shifts = rng.normal(size=(12, 3)) * [1, 1, size == 3] * self.system.distance
-            places = np.where(np.arange(12)[:, None] < 4, truth.positions, centre + shifts)
-            starts.append(Poses(places, from_rotation_vectors(turns) @ truth.matrices))
-        return self.freedom.held(Poses.joined(starts), truth.components())
-
-    def whiten(self, columns: Floats) -> Floats:
-        """(starts, rows, k), all through the true pose's whitener."""
-        count, rows, width = columns.shape
-        flat = self.system.whitener.apply(np.moveaxis(columns, 0, 1).reshape(1, rows, count * width))
-        return np.moveaxis(flat.reshape(-1, count, width), 0, 1)
-
-    def normal_equations(self, poses: Poses) -> Floats:
-        """``[J r]ᵀ[J r]`` for each pose, with turns counted as arcs."""
-        here = linearise(self.scenario, poses, visibility=False)
-        miss = here.value - self.system.linearisation.value
-        miss = np.nan_to_num(np.where(self.is_angle, wrap(miss), miss), posinf=1e30, neginf=-1e30)
-        rows = self.whiten(
-            np.concatenate([here.jacobian @ self.freedom.basis(poses), miss[..., None]], axis=-1)
+    def objective(poses: Poses, _nuisances: Floats, _which: Ints) -> Quadratic:
+        here = linearise(scenario, poses, visibility=False)
+        miss = np.where(heard, here.value - system.linearisation.value, 0.0)
+        columns = np.concatenate([here.jacobian, np.where(is_angle, wrap(miss), miss)[..., None]], axis=-1)
+        flat = system.whitener.apply(np.moveaxis(columns, 0, 1).reshape(1, heard.size, -1))
+        rows = np.moveaxis(flat.reshape(-1, len(poses), 7), 0, 1)
+        sums = swapped(rows) @ rows
+        return Quadratic.of(
+            freedom, poses, sensed, sums[:, 6, 6] / 2, sums[:, :6, 6].copy(), sums[:, :6, :6].copy()
         )
-        weight = self.freedom.prior_weight[self.freedom.free]
-        priors = np.concatenate(
-            [np.tile(np.diag(weight), (len(poses), 1, 1)), self.prior_misses(poses)[..., None]], axis=-1
+
+    guesses = starts.rival_starts(scenario, truth, heard)
+    if heard.size > _MANY_ROWS:
+        guesses = guesses[:2]
+    else:
+        guesses.append(starts.scattered_starts(scenario)[:_SCATTERED])
+    start = Solution.starting(freedom.held(Poses.joined(guesses), sensed), 0)
+    with np.errstate(all="ignore"):
+        optima = descend(objective, freedom, start, DAMPED, 1e-7, _ITERATIONS)
+    return _best_rivals(truth, np.zeros(len(optima), dtype=np.intp), optima, lambda _: joint, scenario)
+
+
+def find_rivals(
+    scenario: Scenario, poses: Poses, threads: int | None = None, progress: Progress | None = None
+) -> Rivals:
+    """At many poses, by the estimator's own descent."""
+    result, search = Rivals.none(poses), _Batch(scenario, len(poses))
+
+    def fill(chunk: slice) -> None:
+        part = search.rivals(poses[chunk])
+        result.poses[chunk], result.chi_square[chunk] = part.poses, part.chi_square
+
+    if search.problem.freedom.free:
+        in_chunks(fill, len(poses), max(1, _CHUNK_SLOTS // (len(search.problem.row) + 20)), threads, progress)
+    return result
+
+
+class _Batch:
+    """Least squares with normal noise in place of each group's own, and each link's weight as a share."""
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario, own = scenario, Problem(scenario)
+        groups = [
+            group if group.noise is None else group.replace(noise=Normal(sigma), repeats=1)
+            for group, sigma in zip(scenario.measurements, own.sigmas, strict=True)
+        ]
+        self.problem = compile_if_worthwhile(Problem(scenario.replace(measurements=groups)), 6 * count)
+        self.likelihood, self.ranges = Likelihood(self.problem), starts.range_tables(self.problem)
+        self.scattered = starts.scattered_starts(scenario)[:_SCATTERED]
+        self._even = (
+            not limits_visibility(scenario)
+            and not own.varying.any()
+            and len(own.row) == len(self.problem.row)
         )
-        return np.asarray(swapped(rows) @ rows + swapped(priors) @ priors)
 
-    def prior_misses(self, poses: Poses) -> Floats:
-        return self.freedom.prior_misses(poses, self.truth.components())
-
-    def descend(self, poses: Poses) -> tuple[Poses, Floats]:
-        """Levenberg-Marquardt from each start; χ² is infinite for one that does not settle."""
-        poses = poses.copy()
-        normal = self.normal_equations(poses)
-        arcs = np.where(np.array(self.freedom.free) < 3, 1.0, self.system.lever_length[0] ** 2)
-        strength = np.sum(self.system.whitener.whitened(self.system.linearisation.gradient) ** 2) or 1.0
-        damping, settled = np.full(len(poses), 1e-4), np.zeros(len(poses), dtype=bool)
-        for _ in range(_ITERATIONS):
-            active = np.flatnonzero(~settled)
-            if not len(active):
-                break
-            matrix, slope = normal[active, :-1, :-1], normal[active, :-1, -1:]
-            brake = damping[active, None] * strength * arcs + 1e-12 * np.diagonal(matrix, axis1=1, axis2=2)
-            step = -np.linalg.solve(matrix + brake[:, None] * np.eye(len(arcs)), slope)[..., 0]
-            trial = self.freedom.stepped(poses[active], step)
-            after, before = self.normal_equations(trial), normal[active, -1, -1]
-            gain = before - after[:, -1, -1]
-            better = gain >= 0
-            settled[active] = np.abs(gain) < 1e-7 + np.where(before > 10 * CONFUSABLE, 1e-3, 1e-6) * before
-            kept = active[better]
-            poses[kept] = trial[better]
-            normal[kept] = after[better]
-            damping[active] = np.clip(damping[active] * np.where(better, 0.2, 10.0), 1e-12, 1e6)
-        return poses, np.where(settled, normal[:, -1, -1], np.inf)
-
-    def distinct(self, poses: Poses, chi_square: Floats) -> Bools:
-        """Whether the local bound takes each pose for much further off than its readings are."""
-        there = self.system.linearisation
-        shift = linearise(self.scenario, poses, visibility=False).sight - there.sight
-        # What a device on the body sees moves also when the body turns.
-        seen = (there.sight + shift) @ poses.matrices @ swapped(self.truth.matrices) - there.sight
-        change = np.sum(np.where(self.on_body[:, None], seen, shift) * there.gradient, axis=-1, keepdims=True)
-        predicted = np.sum(self.whiten(change) ** 2, axis=(1, 2)) + np.sum(
-            self.prior_misses(poses) ** 2, axis=1
+    def _exact_readings(self, poses: Poses, sensed: Floats) -> Epochs:
+        problem, loop = self.problem, self.likelihood.loop
+        if self._even and loop is not None:
+            blank = Epochs(np.zeros((len(poses), len(problem.row))), sensed)
+            return Epochs(
+                loop.information_at(blank, Solution.starting(poses, problem.nuisance_count)).predicted, sensed
+            )
+        system = System.at(self.scenario, poses)
+        weight = (system.weight / problem.scenario._rows.repeats)[:, problem.row]
+        values = np.where(weight > 0, system.linearisation.value[:, problem.row], np.nan)
+        return Epochs(
+            values, sensed, np.where(weight > 0, np.sqrt(weight) * problem.per_slot(problem.sigmas), 1.0)
         )
-        return np.asarray(predicted > 1.5 * chi_square + 0.01)
 
-    def heard(self, poses: Poses) -> Bools:
-        """A pose is ruled out if a link that gives readings would be lost there."""
-        loss = linearise(self.scenario, poses).loss[:, self.used]
-        return np.asarray(((loss == Loss.NONE) | (loss == Loss.NO_GRADIENT)).all(axis=1))
+    def rivals(self, poses: Poses) -> Rivals:
+        problem, loop = self.problem, self.likelihood.loop
+        epochs = self._exact_readings(poses, poses.components())
+        if loop is not None and len(self.ranges.ranged):
+            sure = loop.from_ranges(epochs).solution.converged
+        else:
+            sure = starts.from_ranges(self.ranges, epochs, poses)[2]
+        heard = problem.heard_rows(epochs.values)
+        which = np.flatnonzero(~sure & heard.any(axis=1))
+        if not len(which):
+            return Rivals.none(poses)
+        guesses = starts.rival_starts(self.scenario, poses[which], heard[which])
+        scarce = which[heard[which].sum(axis=1) < _AMPLE_ROWS] if len(self.ranges.ranged) else which
+        owner = np.r_[np.tile(which, len(guesses)), np.repeat(scarce, _SCATTERED)]
+        start = Poses.joined([*guesses, self.scattered[np.tile(np.arange(_SCATTERED), len(scarce))]])
+        solution = Solution.starting(
+            problem.freedom.held(start, epochs.sensed[owner]), problem.nuisance_count
+        )
+        optima = self.likelihood.descend(epochs, owner, solution, DAMPED, ROUGH, _ITERATIONS)
+        return _best_rivals(
+            poses, owner, optima, lambda some: Joint.of(System.at(self.scenario, poses[some])), self.scenario
+        )
+
+
+def _best_rivals(
+    truths: Poses, owner: Ints, optima: Solution, joint_at: Callable[[Ints], Joint], scenario: Scenario
+) -> Rivals:
+    """Of the optima that the starts of each true pose have led to, the best that is distinct and possible."""
+    result = Rivals.none(truths)
+    kept = np.flatnonzero(optima.converged & (2 * optima.cost < CONFUSABLE))
+    kept = kept[_has_moved(scenario, optima[kept], truths[owner[kept]])]
+    kept = kept[one_of_each(scenario, owner[kept], optima[kept])]
+    size = careful_chunk(scenario) if len(kept) else 1
+    # The worst come first, so that a better one overwrites them.
+    kept = kept[np.argsort(-optima.cost[kept].round(3), kind="stable")]
+    for some in (kept[start : start + size] for start in range(0, len(kept), size)):
+        owners, number = np.unique(owner[some], return_inverse=True)
+        joint, poses, chi_square = (
+            joint_at(owners),
+            optima.poses[some],
+            2 * np.maximum(optima.cost[some], 0.0),
+        )
+        covariance, loose = joint.covariance[number], ~joint.observable[number]
+        tags = joint.point_covariances(scenario.tags._xyz)[number[loose]] if loose.any() else np.zeros(0)
+        distance = separation(scenario, poses, truths[owner[some]], covariance, loose, tags)
+        counts = (distance > np.maximum(DISTINCT, 1.5 * chi_square)) & ~beyond_confines(
+            scenario, poses, covariance
+        )
+        if limits_visibility(scenario):
+            # A pose is ruled out if a link that gives readings would be lost there.
+            loss = linearise(scenario, poses).loss
+            counts &= (
+                (loss == Loss.NONE) | (loss == Loss.NO_GRADIENT) | (joint.system.weight[number] == 0)
+            ).all(axis=1)
+        result.poses[owner[some[counts]]], result.chi_square[owner[some[counts]]] = (
+            poses[counts],
+            chi_square[counts],
+        )
+    return result
+
+
+def _has_moved(scenario: Scenario, optima: Solution, truths: Poses) -> Bools:
+    """A quick test that spares the bound for the many starts that come back to the truth."""
+    shift, turn = optima.poses.positions - truths.positions, optima.poses.matrices - truths.matrices
+    tags = scenario.tags._xyz
+    moves = np.abs(shift[:, None] + tags @ swapped(turn)).max(axis=(1, 2), initial=0.0)
+    size = np.ptp(tags, axis=0).max() or site_size(scenario) / 10
+    on_body = any(group.measured_at == "body" for group in scenario.measurements)
+    return np.asarray((moves > 1e-2 * size) | (on_body & (np.abs(turn).max(axis=(1, 2), initial=0.0) > 1e-2)))

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.base.errors import listed
-from posebound.bounds.ambiguity import find_rival
+from posebound.bounds.ambiguity import Rivals, find_rival
 from posebound.bounds.joint import Joint
 from posebound.bounds.unobservable import coordinates
 from posebound.engine.system import System
+from posebound.geometry.pose import Poses
 from posebound.model.freedom import gimbal_locked
 from posebound.model.measurement import Link
 from posebound.model.motion import IMU_DEFAULTS
@@ -109,21 +110,32 @@ def pose_notices(joint: Joint) -> Iterator[Notice]:
 
 
 def mirror_notice(joint: Joint) -> Iterator[Notice]:
-    rival = find_rival(joint)
-    if rival is None:
-        return
-    pose = rival.pose.pose(0, joint.system.scenario.dimension)
+    rivals = find_rival(joint)
+    if rivals.found[0]:
+        yield rival_notice(joint.system.scenario, joint.system.poses, rivals)
+
+
+def rival_notice(scenario: Scenario, truths: Poses, rivals: Rivals, index: int = 0) -> Notice:
+    pose, tags = rivals.poses.pose(index, scenario.dimension), scenario.tags._xyz
     angles = pose.rpy_deg.round(1) + 0.0
-    turned = f"yaw {angles[2]:g}°" if pose.dimension == 2 else f"roll, pitch, yaw {coordinates(angles)}°"
-    region = joint.system.scenario.region
-    outside = region is not None and (pose.position.clip(region.min, region.max) != pose.position).any()
-    chance = math.erfc(math.sqrt(rival.chi_square / 8)) / 2
-    yield Notice(
+    turned = (
+        f", yaw {angles[2]:g}°," if pose.dimension == 2 else f", roll, pitch, yaw {coordinates(angles)}°,"
+    )
+    turned = "" if scenario._is_point else turned
+    chance = math.erfc(math.sqrt(rivals.chi_square[index] / 8)) / 2
+    middle, true_middle = (
+        each.positions[index] + each.matrices[index] @ tags.mean(axis=0) for each in (rivals.poses, truths)
+    )
+    if not scenario._is_point and np.linalg.norm(middle - true_middle) < np.ptp(tags, axis=0).max():
+        remedy = "Spread the tags further or out of their plane, or add a reading from another direction."
+    else:
+        remedy = (
+            f"Move an anchor out of the {'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading. "
+            "If the body cannot be there, say where it can be with 'confined'."
+        )
+    return Notice(
         "mirror_ambiguity",
-        f"The pose at {coordinates(pose.position)} m, {turned}, explains the readings about as well: noise would "
-        f"favour it in about {chance:.0%} of epochs, which the bound does not see. Move an anchor out of the "
-        f"{'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading or a known component."
-        + " Of two such poses, estimate takes the one nearer to the region."
-        * bool(outside),
+        f"The pose at {coordinates(pose.position)} m{turned} explains the readings about "
+        f"as well: noise would favour it in about {chance:.0%} of epochs, which the bound does not see. {remedy}",
         pose,
     )
