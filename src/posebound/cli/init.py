@@ -29,6 +29,20 @@ def init(
             "--from", metavar="LOG", help="Take the anchors from a log that states their positions."
         ),
     ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start from a floor plan: DXF, a ROS map's YAML, or an image."),
+    ] = None,
+    layers: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="A drawing's layers that hold walls, such as '*WALL'."),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option("--unit", metavar="UNIT", help="A drawing's unit, such as mm or in.")
+    ] = None,
+    resolution: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="The size of an image's pixel.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = None,
@@ -50,9 +64,15 @@ def init(
     if target.suffix.lower() == ".json":
         raise PoseboundError("a commented scenario is YAML; end the name in .yaml", file=target)
     options.refuse_existing(target, force)
+    if sum(map(bool, (example, logs, plan))) > 1:
+        raise PoseboundError("give only one of --example, --from and --plan")
+    if plan:
+        pixel = options.positive(resolution, "--resolution", "length")
+        _from_plan(target, plan, options.split(layers), unit or table.length_unit, pixel)
+        return
+    if layers or unit or resolution:
+        raise PoseboundError("--layers, --unit and --resolution go with --plan")
     if logs:
-        if example:
-            raise PoseboundError("give either --example or --from", ("--from",))
         _from_logs(target, logs, table)
         return
     stem = Path(name).stem.lower()
@@ -77,6 +97,27 @@ def _from_logs(target: Path, logs: list[Path], table: TableOptions) -> None:
     printing.say(
         f"Wrote {target}. Check its tags and noise. Next: posebound estimate {target} {logs[0]} -o poses.csv"
     )
+
+
+def _from_plan(
+    target: Path, path: Path, layers: list[str], unit: str | None, resolution: float | None
+) -> None:
+    from posebound.io.plans.starter import Starter
+    from posebound.views import words
+    from posebound.views.terminal import printing
+
+    check_output(target, [path])
+    starter = Starter.of(path, layers, unit, resolution)
+    write_text(target, starter.text(target.parent))
+    for remark in starter.remarks:
+        printing.say(remark)
+    width, depth = map(words.length, starter.plan.extent[1] - starter.plan.extent[0])
+    printing.say(
+        f"The plan is {width} by {depth}, with {starter.plan.free_space.area:,.0f} m² of free space."
+    )
+    printing.warn(starter.plan.notes)
+    printing.say()
+    printing.say(f"Wrote {target}. Check its body and sensors. Next: posebound map {target} -o map.png")
 
 
 def schema() -> None:

@@ -24,8 +24,8 @@ _THICKEST = 0.04
 _PROBED_FACES = 100
 _WALL_WORDS = re.compile(
     r"wall|w[aä]nd|\bmur|pared|parete|muur|v[aä]gg|[sś]cian|стен|墙|壁|partition|cloison|tabique"
-    r"|\bcols?\b|column|colonne|st[uü]e?tze|poteau|pilar|柱"
 )
+_COLUMN_WORDS = re.compile(r"\bcols?\b|column|colonne|st[uü]e?tze|poteau|pilar|柱")
 _GLASS_WORDS = re.compile(r"glaz|window|fenster|fen[eê]tre|ventana")
 _OTHER_WORDS = re.compile(r"\b(anno|dims?|text|iden|patt|hatch|demo|tags?|abov|ovhd)\b")
 
@@ -40,9 +40,14 @@ def likely_wall_layers(drawing: Drawing) -> list[str]:
         return list(drawing.layers)
     words = {name: _short(name).replace("_", " ") for name in drawing.layers if name not in drawing.hidden}
     words = {name: text for name, text in words.items() if not _OTHER_WORDS.search(text)}
-    walls = [name for name, text in words.items() if _WALL_WORDS.search(text)]
+    walls = [name for name, text in words.items() if _WALL_WORDS.search(text) or _COLUMN_WORDS.search(text)]
     glass = [name for name, text in words.items() if walls and _GLASS_WORDS.search(text)]
     return sorted({*walls, *glass})
+
+
+def is_column_layer(name: str) -> bool:
+    text = _short(name).replace("_", " ")
+    return bool(_COLUMN_WORDS.search(text)) and not _WALL_WORDS.search(text)
 
 
 def _short(layer: str) -> str:
@@ -80,9 +85,9 @@ def _chosen(drawing: Drawing, patterns: Mapping[str, str | None]) -> dict[str, s
 
 
 def walls_of(
-    drawing: Drawing, patterns: Mapping[str, str | None], unit: str | None
+    drawing: Drawing, patterns: Mapping[str, str | None]
 ) -> tuple[Floats, list[str | None], list[Notice]]:
-    """The faces in metres, the material of each, and what was assumed or left out."""
+    """The faces in the drawing's unit, the material of each, and what was left out."""
     layers = _chosen(drawing, patterns)
     pieces: list[Floats] = []
     materials: list[str | None] = []
@@ -92,8 +97,7 @@ def walls_of(
         check_segment_count(len(materials))
     if not materials:
         raise PoseboundError("has no line of any length on the chosen layers", ("layers",))
-    segments = np.concatenate(pieces)
-    size, notes = _unit(drawing, segments, unit)
+    notes = []
     left_out = [f"{count:,} {shown(kind)} entities" for kind, count in drawing.unread(layers).items()]
     left_out += [f"the block or external reference {shown(name)}" for name in sorted(drawing.missing_blocks)]
     if left_out:
@@ -105,10 +109,11 @@ def walls_of(
     if drawing.repaired:
         message = "The floor plan's file has flaws and was repaired; check on a map that no wall is missing."
         notes.append(Notice("plan_incomplete", message))
-    return segments * size, materials, notes
+    return np.concatenate(pieces), materials, notes
 
 
-def _unit(drawing: Drawing, segments: Floats, stated: str | None) -> tuple[float, list[Notice]]:
+def checked_unit(drawing: Drawing, segments: Floats, stated: str | None) -> tuple[float, list[Notice]]:
+    """The size of the unit in metres, and a warning if it is in doubt."""
     unit = stated or drawing.unit or likely_unit(segments)
     with within("unit"):
         size = unit_size(unit, "length")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, file_errors
-from posebound.io.plans.drawings import walls_of
+from posebound.io.plans.drawings import checked_unit, walls_of
 from posebound.io.plans.dxf import Drawing
 from posebound.io.plans.images import plan_origin, read_image, read_occupancy_map
 from posebound.io.text import FilePath
@@ -56,10 +56,11 @@ def read_floor_plan(
     if kind == "DXF drawing":
         patterns = layers if isinstance(layers, Mapping) else dict.fromkeys(names(layers) or ())
         with about_file(file):
-            segments, materials, notes = walls_of(Drawing(file), patterns, unit)
-        return FloorPlan(
-            segments, [name or material for name in materials], height, None, notes, source, [file]
-        )
+            drawing = Drawing(file)
+            segments, materials, notes = walls_of(drawing, patterns)
+            size, doubts = checked_unit(drawing, segments, unit)
+        materials = [name or material for name in materials]
+        return FloorPlan(size * segments, materials, height, None, doubts + notes, source, [file])
     if kind == "ROS map":
         with about_file(file, own_keys=True):
             raster = read_occupancy_map(file)
