@@ -91,6 +91,18 @@ def test_a_loop_of_differences_shares_its_error(read):
     np.testing.assert_allclose(log.readings, [[1.1, 2.2, NAN]])
 
 
+def test_a_gross_difference_does_not_spoil_its_chain(read):
+    pairs = list(itertools.permutations("abcd", 2)) * 2
+    errors = np.append(30, np.random.default_rng(0).normal(0, 0.05, len(pairs) * 5 - 1))
+    rows = (
+        f"{n // len(pairs)},{a},{r},{ARRIVALS[a] - ARRIVALS[r] + errors[n]}\n"
+        for n, (a, r) in enumerate(pairs * 5)
+    )
+    log = read("time,anchor,reference,value\n" + "".join(rows), site(tdoa(reference="a")), window=0.5)
+    np.testing.assert_allclose(log.readings, [[1.5, 3.75, 2.25]] * 5, atol=0.06)
+    assert noted(log, "contradict") == 1
+
+
 def test_differences_without_a_chain_to_the_reference_are_counted(read):
     log = read("time,anchor,reference,value\n0,b,a,1\n0,c,d,1\n0,c,x,1\n", site(tdoa(reference="a")))
     np.testing.assert_array_equal(log.readings, [[1, NAN, NAN]])

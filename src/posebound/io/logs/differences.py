@@ -12,6 +12,12 @@ from posebound.base.errors import shown
 from posebound.io.logs.links import LinkIndex
 from posebound.io.tables.source import Source
 
+# A miss of over this many median misses, some five deviations, is gross.
+_GROSS = 7.5
+_REWEIGHTINGS = 8
+_LEAST_SHARE = 1e-4
+_EXACT = 1e-9
+
 
 class Chainer:
     """Finds the arrivals that fit an epoch's differences best, by least squares.
@@ -36,7 +42,7 @@ class Chainer:
         self._link_codes = self._family[: len(index)] * (self._clock + 1) + index.anchor
         self._link_order = np.argsort(self._link_codes, kind="stable")
         self._changed = np.zeros(len(index.groups), dtype=np.intp)
-        self._lost = 0
+        self._lost = self._gross = 0
 
     def chain(self, epochs: Ints, channels: Ints, values: Floats) -> tuple[Bools, Ints, Ints, Floats]:
         """Which readings are replaced, and the epochs, links and values of those that take their place."""
@@ -67,7 +73,8 @@ class Chainer:
         self._lost += int((~joined[heads]).sum())
         free = joined.copy()
         free[zeros] = False
-        arrivals = _least_squares(heads, tails, values, free)
+        arrivals, gross = _fit(heads, tails, values, free)
+        self._gross += int(gross.sum())
         has_link = joined & (anchor != fixed) & (anchor != self._clock)
         codes = family[has_link] * (self._clock + 1) + anchor[has_link]
         links = self._link_order[np.searchsorted(self._link_codes, codes, sorter=self._link_order)]
@@ -78,6 +85,7 @@ class Chainer:
         source.note(
             "differences between other anchors than a link's, chained within their epoch", self._changed.sum()
         )
+        source.note("differences that the others of their epoch contradict, given little weight", self._gross)
         if self._lost:
             remedy = f"widen {source.options._flag('window')}"
             remedy += f", or {advice}" if (index.fixed_reference[self._changed > 0] >= 0).any() else ""
@@ -95,11 +103,23 @@ class Chainer:
                 )
 
 
-def _least_squares(heads: Ints, tails: Ints, differences: Floats, free: Bools) -> Floats:
-    """The nodes' values, of which each difference is a head's minus a tail's. Those that are not free are 0."""
+def _fit(heads: Ints, tails: Ints, differences: Floats, free: Bools) -> tuple[Floats, Bools]:
+    """The nodes' values, of which each difference is a head's minus a tail's, and which differences are gross.
+
+    Nodes that are not free are 0. A gross error is given little weight, or it would spoil every arrival near it.
+    """
     rows, signs = np.tile(np.arange(len(heads)), 2), np.repeat([1.0, -1.0], len(heads))
     design = coo_array((signs, (rows, np.append(heads, tails))), (len(heads), len(free))).tocsc()
-    design, values = design[:, np.flatnonzero(free)], np.zeros(len(free))
-    if free.any():
-        values[free] = spsolve((design.T @ design).tocsc(), design.T @ differences)
-    return values
+    design, values, weights = design[:, np.flatnonzero(free)], np.zeros(len(free)), np.ones(len(heads))
+    joined = free[heads] | free[tails]
+    for _ in range(_REWEIGHTINGS if free.any() else 0):
+        weighted = design.T.multiply(weights).tocsr()
+        values[free] = spsolve((weighted @ design).tocsc(), weighted @ differences)
+        misses = np.abs(values[heads] - values[tails] - differences) * joined
+        # Only differences that lie on a loop can miss at all.
+        telling = misses[misses > _EXACT]
+        limit = _GROSS * np.median(telling) if len(telling) else np.inf
+        if misses.max() <= limit:
+            return values, np.zeros(len(heads), dtype=bool)
+        weights = np.maximum(limit / np.maximum(misses, limit), _LEAST_SHARE) ** 2
+    return values, weights < 1
