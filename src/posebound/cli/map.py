@@ -33,6 +33,7 @@ def map_(
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
     tracked: options.Tracked = False,
+    rivals: options.Rivals = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
     *,
@@ -46,7 +47,7 @@ def map_(
     from posebound.io.poses.on_site import read_path
     from posebound.io.results import plain
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.studies.coverage import coverage
+    from posebound.studies.coverage import MOST_CHECKED, coverage
     from posebound.views import words
     from posebound.views.terminal import coverage_tables, printing
 
@@ -59,6 +60,7 @@ def map_(
             "has its own places and headings; leave out --step and --yaw-deg", ("--trajectory",)
         )
     source, files = read_scenario(scenario), outputs or []
+    limits = limits._for_body(source.scenario._is_point)
     kinds = [(path, DATA_SUFFIXES + options.FIGURE_SUFFIXES) for path in files]
     options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
     path = read_path(trajectory, source.scenario, table) if trajectory else None
@@ -71,6 +73,7 @@ def map_(
             headings=headings,
             survive_loss=survive_loss,
             tracked=tracked,
+            rivals=MOST_CHECKED if rivals is None else rivals,
             threads=threads,
             progress=progress,
         )

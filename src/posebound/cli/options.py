@@ -42,6 +42,12 @@ Tracked = Annotated[
     bool,
     typer.Option("--tracked", help="Use the bound that a filter settles to, from the motion and the rates."),
 ]
+Rivals = Annotated[
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="The most poses to check for a rival pose. By default 6000; 0 checks none."
+    ),
+]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="The cores to use. By default all.")]
 TrajectoryPath = Annotated[
     Path | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,7 @@ def report(
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
     tracked: options.Tracked = False,
+    rivals: options.Rivals = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
 ) -> None:
@@ -39,6 +41,7 @@ def report(
     source, remarks = read_scenario(scenario), []
     options.check_outputs([(output, (".html", ".htm"))], source.inputs)
     site = source.scenario
+    limits = limits._for_body(site._is_point)
     if site.region is None:
         remarks.append(
             "The scenario has no region, so the maps cover the floor plan, "
@@ -47,11 +50,11 @@ def report(
     region = options.changed_region(site.region or coverage.region_about_anchors(site), step, yaw_deg)
     assert region is not None
     with source.located(), printing.progress_bar("Bounds") as progress:
-        judged = drawn = coverage.coverage(site, region, tracked=tracked, threads=threads, progress=progress)
-        if coverage.pose_count(region) > MOST_POSES:
-            drawn = coverage.coverage(
-                site, coverage.coarsened(region, MOST_POSES), tracked=tracked, threads=threads
-            )
+        most_checked = coverage.MOST_CHECKED if rivals is None else rivals
+        over = partial(coverage.coverage, site, tracked=tracked, rivals=most_checked, threads=threads)
+        judged = drawn = over(region, progress=progress)
+        if coverage.pose_count(judged.region or region) > MOST_POSES:
+            drawn = over(coverage.coarsened(judged.region or region, MOST_POSES))
             remarks.append(
                 "The maps have a coarser step than the region, to keep the page small; the figures do not."
             )

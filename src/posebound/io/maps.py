@@ -34,6 +34,8 @@ def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement)
         "anchors_heard": coverage.anchors_heard,
         "cause": coverage.causes(requirement),
     }
+    if coverage._rivals:
+        values["ambiguous"] = coverage.ambiguous
     if coverage.reference_hidden.any():
         values["reference_hidden"] = coverage.reference_hidden
     if coverage.critical_anchor is not None:

@@ -25,6 +25,10 @@ class Requirement:
     def __bool__(self) -> bool:
         return self.position_m is not None or self.orientation_rad is not None
 
+    def _for_body(self, is_point: bool) -> Requirement:
+        """A body that is a point is judged by its position alone, unless nothing but an orientation is asked of it."""
+        return Requirement(self.position_m) if is_point and self.position_m else self
+
     def met(self, position_bound_m: Real, orientation_bound_rad: Real) -> Bools:
         """Whether bounds, or arrays of them, are within the limits."""
         return np.asarray(

@@ -79,7 +79,9 @@ def reach_of_anchors(scenario: Scenario) -> Floats:
     return np.asarray(reach * (1 + 1e-9))
 
 
-def tiles(scenario: Scenario, positions: Floats) -> Iterator[tuple[Ints | slice, Scenario]]:
+def tiles(
+    scenario: Scenario, positions: Floats, few_poses: int = _FEW_POSES
+) -> Iterator[tuple[Ints | slice, Scenario]]:
     """Positions (n, η) that lie together, each lot with the scenario of just the anchors that may reach it."""
     anchors, reach = scenario.anchors.positions, reach_of_anchors(scenario)
     limited = reach[np.isfinite(reach) & (reach > 0)]
@@ -94,7 +96,7 @@ def tiles(scenario: Scenario, positions: Floats) -> Iterator[tuple[Ints | slice,
         beyond = np.linalg.norm(anchors - anchors.clip(low, high), axis=1) - reach
         axis = int((high - low).argmax())
         if (
-            len(which) > _FEW_POSES
+            len(which) > few_poses
             and (beyond <= 0).sum() > _FEW_ANCHORS
             and (high - low)[axis] > limited.max()
         ):

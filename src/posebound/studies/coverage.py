@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, in_space
+from posebound.base.checks import whole
 from posebound.base.errors import PoseboundError, choice
 from posebound.base.progress import Progress, part_of, silent
 from posebound.geometry.rotations import as_rpy, from_rpy
@@ -28,6 +29,7 @@ from posebound.studies.maps.bounds import (
 from posebound.studies.maps.places import Places
 from posebound.studies.maps.result import Coverage as Coverage
 from posebound.studies.maps.result import CoverageSummary as CoverageSummary
+from posebound.studies.maps.rivals import MOST_CHECKED as MOST_CHECKED
 
 MAX_POSES = 20_000_000
 HEADING_RULES = ("worst", "rms", "best")
@@ -42,6 +44,7 @@ def coverage(
     headings: str = "worst",
     survive_loss: bool = False,
     tracked: bool = False,
+    rivals: int = MOST_CHECKED,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Coverage:
@@ -50,8 +53,12 @@ def coverage(
     A place counts with its ``worst``, ``rms`` or ``best`` heading. Epochs without a pose are left out.
     With ``survive_loss``, each bound is the worst after the loss of any one anchor. With ``tracked``, it is the
     bound that a filter settles to while the body stays at each pose.
+
+    When the result is first asked about rival poses, as its summary does, it checks up to ``rivals`` poses, and a
+    sample if there are more. That takes far longer than the bounds; with 0 it never does.
     """
     require_scenario(scenario)
+    most_checked = whole(rivals, "rivals", 0)
     places, region, times = _places(scenario, over, choice("rule", headings, HEADING_RULES, ("headings",)))
     if tracked and survive_loss and any(group.schedule == "round_robin" for group in scenario.measurements):
         raise PoseboundError(
@@ -76,7 +83,7 @@ def coverage(
         table[:, inside, index] = found
     return Coverage(
         scenario, places.positions, table[POSITION], table[ORIENTATION], places.rule, region, times,
-        places, table[HORIZONTAL], bounds, threads, False, before_loss, lost_anchor,
+        places, table[HORIZONTAL], bounds, threads, most_checked, before_loss, lost_anchor,
     )  # fmt: skip
 
 

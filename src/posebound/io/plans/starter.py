@@ -20,7 +20,7 @@ from posebound.model.site import Material
 from posebound.sensors.noise.normal import Normal
 from posebound.studies.first_anchors import first_anchors
 
-_WALL, _MAX_RANGE, _MAX_WALLS = "wall", 30, 2
+_WALL, _MAX_RANGE, _MAX_WALLS = "partition", 30, 2
 _ANCHOR_HEIGHT, _BODY_HEIGHT = 2.4, 1
 _STEPS, _MOST_PLACES = (0.25, 0.5, 1, 2, 5, 10, 20, 50), 10_000
 _TEMPLATE = """\

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.bounds.joint import Joint
-from posebound.bounds.notices import LARGE_ANGLE, mirror_notice, scenario_notices
-from posebound.engine.system import System
-from posebound.geometry.pose import Pose, Poses
+from posebound.bounds.notices import LARGE_ANGLE, rival_notice, scenario_notices
+from posebound.bounds.unobservable import coordinates, remedy
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
+from posebound.studies.maps.rivals import RivalCheck
 
 
 def map_notices(scenario: Scenario, orientation_bound: Floats, reference_hidden: Bools) -> Iterator[Notice]:
@@ -23,26 +22,41 @@ def map_notices(scenario: Scenario, orientation_bound: Floats, reference_hidden:
     if large.any():
         yield Notice(
             "large_orientation_bound",
-            f"At {some_places(large)} the orientation bound exceeds {math.degrees(LARGE_ANGLE):.0f}°, "
+            f"At {_some_places(large)} the orientation bound exceeds {math.degrees(LARGE_ANGLE):.0f}°, "
             "where a local bound says little.",
+        )
+    if not scenario._is_point and np.isinf(orientation_bound).all() and _in_one_line(scenario):
+        yield Notice(
+            "tags_in_line", f"The tags lie on one line, so a turn about it is never seen. {remedy(scenario)}"
         )
     if reference_hidden.any():
         yield Notice(
             "reference_hidden",
-            f"At {some_places(reference_hidden)} a TDoA reference does not hear a tag that other anchors hear, "
+            f"At {_some_places(reference_hidden)} a TDoA reference does not hear a tag that other anchors hear, "
             "so a log against that reference has no reading of that tag. Such a place meets a requirement only "
             "if the other readings suffice. If your system can use whichever anchors it hears, write "
             "'reference: any'.",
         )
 
 
-def mirror_notices(scenario: Scenario, poses: list[Pose]) -> Iterator[Notice]:
-    for pose in poses:
-        for found in mirror_notice(Joint.of(System.at(scenario, Poses.of(pose)))):
-            where = ", ".join(f"{value:.6g}" for value in pose.position)
-            yield Notice(found.code, f"For the body at ({where}) m: {found.message}", found.pose)
-            return
+def ambiguity_notices(scenario: Scenario, check: RivalCheck, counted: Bools) -> Iterator[Notice]:
+    if not check.ambiguous.any():
+        return
+    closest = int(check.rivals.chi_square.argmin())
+    example = rival_notice(scenario, check.truths, check.rivals, closest)
+    where = coordinates(check.truths.positions[closest, : scenario.dimension])
+    yield Notice(
+        example.code,
+        f"At {_some_places(check.ambiguous[counted])} there is a rival pose, so they meet no requirement. "
+        f"For example, for the body at {where} m: {example.message}",
+        example.pose,
+    )
 
 
-def some_places(marked: Bools) -> str:
+def _in_one_line(scenario: Scenario) -> bool:
+    tags = scenario.tags.positions
+    return scenario.dimension == 3 and np.linalg.matrix_rank(tags - tags[0]) == 1
+
+
+def _some_places(marked: Bools) -> str:
     return f"{marked.sum():,} of {len(marked):,} places ({100 * marked.mean():.3g} %)"

@@ -18,12 +18,14 @@ from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario
 from posebound.model.subsets import tiles
 
+_POSES_IN_TILE = 1024
 
-def by_tiles(
+
+def _by_tiles(
     work: Callable[[Scenario, Poses], Any], scenario: Scenario, poses: Poses, out: Any, threads: int | None
 ) -> Any:
     """Fill ``out``, one entry a pose, with ``work`` on chunks of poses and the anchors in their range."""
-    for tile, near in tiles(scenario, poses.positions):
+    for tile, near in tiles(scenario, poses.positions, _POSES_IN_TILE):
         which = np.arange(len(poses))[tile]
 
         def fill(chunk: slice, which: Ints = which, near: Scenario = near) -> None:
@@ -37,7 +39,7 @@ def count_heard(scenario: Scenario, poses: Poses, threads: int | None) -> Ints:
     """For each pose, the anchors that have a link to at least one tag."""
     if not limits_visibility(scenario):
         return np.full(len(poses), _count(scenario, np.ones((1, len(scenario._rows)), dtype=bool))[0])
-    return np.asarray(by_tiles(_heard, scenario, poses, np.zeros(len(poses), dtype=int), threads))
+    return np.asarray(_by_tiles(_heard, scenario, poses, np.zeros(len(poses), dtype=int), threads))
 
 
 def _heard(scenario: Scenario, poses: Poses) -> Ints:
@@ -67,7 +69,7 @@ def without_hidden_references(scenario: Scenario, poses: Poses, threads: int | N
     """(poses, 2): both bounds from the readings that a log would have, and 0 where no reference is hidden."""
     bounds = np.zeros((len(poses), 2))
     if fixed_references(scenario) and limits_visibility(scenario):
-        by_tiles(_bounds_as_logged, scenario, poses, bounds, threads)
+        _by_tiles(_bounds_as_logged, scenario, poses, bounds, threads)
     return bounds
 
 

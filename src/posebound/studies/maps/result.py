@@ -21,6 +21,7 @@ from posebound.model.scenario import Scenario
 from posebound.studies.maps import notices, reception
 from posebound.studies.maps.bounds import PoseBounds, of_poses, tracked_bounds
 from posebound.studies.maps.places import Places
+from posebound.studies.maps.rivals import RivalCheck, check_rivals
 
 # Why a place fails. It gets the first of these that applies.
 CAUSES = (
@@ -51,7 +52,8 @@ class Spread:
 class CoverageSummary:
     """Over the ``places`` outside obstacles. ``within_share`` is None without a requirement.
 
-    ``ambiguous_share`` is None if the coverage did not look for rival poses.
+    ``ambiguous_share`` is None if the coverage did not look for rival poses. If it looked at only some places,
+    ``ambiguity_sample`` is their number.
     """
 
     places: int
@@ -63,6 +65,7 @@ class CoverageSummary:
     horizontal_95_m: Spread | None = None
     reference_hidden_share: float = 0.0
     ambiguous_share: float | None = None
+    ambiguity_sample: int | None = None
 
     def _meets(self, wanted_share: float) -> bool:
         return self.within_share is None or self.within_share >= wanted_share
@@ -89,7 +92,7 @@ class Coverage:
     _horizontal: Floats
     _bounds: PoseBounds
     _threads: int | None
-    _rivals: bool
+    _most_checked: int
     # If the bounds are those after the worst loss of an anchor: both with all anchors, and that anchor's number.
     _before_loss: Floats | None = None
     _lost_anchor: Ints | None = None
@@ -149,22 +152,20 @@ class Coverage:
         """Where a fixed TDoA reference misses a tag that other anchors hear."""
         return np.asarray(self._as_logged.any(axis=(0, 2)))
 
-    @cached_property
+    @property
     def ambiguous(self) -> Bools:
-        """Where another pose explains the readings about as well."""
-        return np.zeros(len(self.positions), dtype=bool)
+        """Where a rival pose explains the readings about as well as the true one."""
+        return self._rivals.ambiguous if self._rivals else np.zeros(len(self.positions), dtype=bool)
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         counted = ~self.in_obstacle
-        usable = np.flatnonzero(np.isfinite(self.position_bounds_m[:, 0]) & ~self._places.blocked[:, 0])
-        chosen = np.random.default_rng(0).choice(usable, min(len(usable), 5), replace=False)
         return (
             *notices.map_notices(
                 self.scenario, self.orientation_bound_rad[counted], self.reference_hidden[counted]
             ),
             *(motion_notices(self.scenario) if self.tracked else ()),
-            *notices.mirror_notices(self.scenario, [self._places.pose(place, 0) for place in chosen]),
+            *(notices.ambiguity_notices(self.scenario, self._rivals, counted) if self._rivals else ()),
         )
 
     def met(self, requirement: Requirement) -> Bools:
@@ -188,19 +189,20 @@ class Coverage:
             self._spread(self.horizontal_95_m, self._horizontal, places),
             float(self.reference_hidden[places].mean()),
             float(self.ambiguous[places].mean()) if self._rivals else None,
+            int(self._rivals.checked.sum()) if self._rivals and self._rivals.sampled else None,
         )
 
-    @property
-    def _is_point(self) -> bool:
-        tags = self.scenario.tags
-        return not tags.positions.any() and all(
-            group.measured_at != "body" for group in self.scenario.measurements
-        )
+    @cached_property
+    def _rivals(self) -> RivalCheck | None:
+        if not self._most_checked:
+            return None
+        bounds, lost = self.position_bounds_m, self._lost_anchor
+        return check_rivals(self.scenario, self._places, bounds, lost, self._most_checked, self._threads)
 
     def _within(self, requirement: Requirement, position: Floats, orientation: Floats) -> Bools:
-        if self._is_point:
-            orientation = np.zeros_like(position)
-        return requirement.met(position, orientation) if requirement else np.isfinite(position + orientation)
+        if requirement:
+            return requirement._for_body(self.scenario._is_point).met(position, orientation)
+        return np.asarray(np.isfinite(position if self.scenario._is_point else position + orientation))
 
     @cached_property
     def _counted(self) -> Bools:

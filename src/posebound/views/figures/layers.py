@@ -39,7 +39,7 @@ def layers(coverages: Sequence[Coverage], requirement: Requirement) -> list[Laye
     found = [
         _layer(coverages, "Position", "position_bound_m", unit, requirement.position_m, "position bound")
     ]
-    if not all(coverage._is_point for coverage in coverages):
+    if not all(coverage.scenario._is_point for coverage in coverages):
         degrees, limit = (math.pi / 180, "°"), requirement.orientation_rad
         found.append(
             _layer(coverages, "Orientation", "orientation_bound_rad", degrees, limit, "orientation bound")

@@ -32,6 +32,8 @@ _CAUSE_COLOURS = {
     "reference_hidden": "#f0e442",
     "ambiguous": drawing.ORANGE,
 }
+# Beside a map that is flatter than this, the colour bar has room for few ticks.
+_FLAT = 0.3
 _HEADINGS_ALONG_PATH, _HEADINGS_ACROSS_MAP = 30, 16
 
 
@@ -93,7 +95,9 @@ def draw_verdict(requirement: Requirement, row: Sequence[Axes], panels: Sequence
         axes.fill([], [], color=_PASSING, label="passes")
         for cause in cause_shares(coverage, requirement):
             axes.fill([], [], color=_CAUSE_COLOURS[cause], label=CAUSE_WORDS[cause])
-        _draw_worst_headings(axes, panel, numbers > 0, requirement)
+        _draw_worst_headings(
+            axes, panel, (numbers > 0) & (numbers <= CAUSES.index("orientation") + 1), requirement
+        )
         passing = words.percent(float(np.mean(numbers[~coverage.in_obstacle] == 0)))
         panel.finish(
             axes, f"Within {words.limits(requirement)}: {passing}" if requirement else f"Usable: {passing}"
@@ -123,7 +127,7 @@ def draw_layer(layer: Layer, row: Sequence[Axes], panels: Sequence[Panel]) -> No
             _shade_failing(axes, panel, values, layer.limit)
         if not np.nan_to_num(values).any():
             axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=drawing.HALO)
-        if panel.coverage.region is None and not panel.coverage._is_point:
+        if panel.coverage.region is None and not panel.coverage.scenario._is_point:
             every = max(1, len(values) // _HEADINGS_ALONG_PATH)
             _draw_headings(axes, panel, np.arange(0, len(values), every), 0, "heading")
         panel.finish(axes, layer.name)
@@ -131,7 +135,7 @@ def draw_layer(layer: Layer, row: Sequence[Axes], panels: Sequence[Panel]) -> No
         bar = _colour_bar(
             row, image, label=layer.label, extend="max" if layer.finite.max() > high else "neither"
         )
-        drawing.plain_log_ticks(bar.ax.yaxis, math.log10(high / low))
+        drawing.plain_log_ticks(bar.ax.yaxis, math.log10(high / low) * (2 if panels[0].aspect < _FLAT else 1))
         if layer.limit and layer.limit < high:
             bar.ax.axhspan(max(layer.limit, low), high, fc="none", ec=FAILING, hatch="////", lw=1)
 
@@ -158,12 +162,12 @@ def _shade_failing(axes: Axes, panel: Panel, values: Floats, limit: float) -> No
 
 
 def _draw_worst_headings(axes: Axes, panel: Panel, failing: Any, requirement: Requirement) -> None:
-    """On a sparse lattice of the places that fail."""
+    """On a sparse lattice of the places whose bounds fail."""
     coverage = panel.coverage
     if (
         coverage.region is None
         or len(coverage.yaw_deg) == 1
-        or coverage._is_point
+        or coverage.scenario._is_point
         or coverage.headings == "best"
     ):
         return

@@ -49,10 +49,10 @@ def wall_lines(scenario: Scenario) -> dict[str | None, list[Floats]]:
 
 def _draw_walls(axes: Axes, scenario: Scenario) -> None:
     for material, lines in wall_lines(scenario).items():
-        colour, label = _OPAQUE, "wall"
+        colour, label = _OPAQUE, "opaque wall"
         if material is not None:
             colour = _MATERIALS[list(scenario.materials).index(material) % len(_MATERIALS)]
-            label = f"wall of {safe(material)[:24]}"
+            label = f"wall: {safe(material)[:24]}"
         width = 1.4 if len(lines) < 300 and not scenario.floor_plan else 0.7 if len(lines) < 20_000 else 0.3
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=4, label=label))
 

@@ -107,7 +107,7 @@ def _verdict(
         return " and ".join(
             f"the {name} cannot be determined" if math.isinf(value)
             else f"the {name} can be known to {write(value)}" if value else f"the {name} is known"
-            for name, value, write in (parts[:1] if coverage._is_point else parts)
+            for name, value, write in (parts[:1] if coverage.scenario._is_point else parts)
         )  # fmt: skip
 
     here, how = (

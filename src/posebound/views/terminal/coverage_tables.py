@@ -35,7 +35,7 @@ def extent(coverage: Coverage) -> str:
     headings, turned = coverage.position_bounds_m.shape[1], ""
     if headings > 1:
         turned = f", {_RULES[coverage.headings]} of {headings} headings"
-    elif not coverage._is_point:
+    elif not coverage.scenario._is_point:
         turned = f", yaw {coverage.yaw_deg[0]:.4g}°"
     return f"at {words.count(int((~coverage.in_obstacle).sum()), 'place')}{turned}{loss}"
 
@@ -50,7 +50,7 @@ def place(pose: Pose, turned: bool = True) -> str:
 
 
 def spreads(coverage: Coverage, summary: CoverageSummary) -> Table:
-    turned = not coverage._is_point
+    turned = not coverage.scenario._is_point
     rows = [
         (
             label,
@@ -72,7 +72,15 @@ def spreads(coverage: Coverage, summary: CoverageSummary) -> Table:
 
 
 def shares(summary: CoverageSummary, requirement: Requirement) -> Table:
-    return Table("", ("", ""), [row for (row,) in _share_rows(requirement, summary)])
+    note = ""
+    if summary.ambiguity_sample:
+        note = (
+            f"Rival poses were looked for at a sample of {summary.ambiguity_sample:,} places, each of which stands "
+            "for those around it; --rivals checks more."
+        )
+    elif summary.ambiguous_share is None:
+        note = "Rival poses were not looked for."
+    return Table("", ("", ""), [row for (row,) in _share_rows(requirement, summary)], note)
 
 
 def _share_rows(requirement: Requirement, *summaries: CoverageSummary) -> list[list[tuple[str, str]]]:
@@ -80,7 +88,7 @@ def _share_rows(requirement: Requirement, *summaries: CoverageSummary) -> list[l
     rows = []
     for label, key, always in (
         ("Unobservable", "unobservable_share", True),
-        ("Ambiguous", "ambiguous_share", False),
+        ("Ambiguous", "ambiguous_share", True),
         ("TDoA reference hidden", "reference_hidden_share", False),
         (f"Within {words.limits(requirement)}", "within_share", True),
     ):
