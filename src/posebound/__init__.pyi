@@ -23,6 +23,8 @@ from .geometry.pose import Pose as Pose
 from .geometry.space import Box as Box
 from .geometry.space import Region as Region
 from .geometry.trajectory import Trajectory as Trajectory
+from .io.between import AnchorRanges as AnchorRanges
+from .io.between import read_between as read_between
 from .io.cameras import read_camera as read_camera
 from .io.logs.files import read_log as read_log
 from .io.logs.files import write_log as write_log
@@ -59,10 +61,10 @@ from .sensors.noise.student_t import StudentT as StudentT
 from .sensors.noise.von_mises import VonMises as VonMises
 from .sensors.types.definition import MeasurementType as MeasurementType
 from .sensors.types.pixel import Camera as Camera
+from .studies.adjustment.corrections import Correction as Correction
 from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import calibrate as calibrate
 from .studies.calibration.groups import GroupCalibration as GroupCalibration
-from .studies.calibration.systematic import Correction as Correction
 from .studies.coverage import coverage as coverage
 from .studies.evaluation.evaluate import Evaluation as Evaluation
 from .studies.evaluation.evaluate import PathScore as PathScore
@@ -78,4 +80,7 @@ from .studies.simulation.sampling import synthetic_log as synthetic_log
 from .studies.simulation.simulate import Simulation as Simulation
 from .studies.simulation.simulate import SimulationRow as SimulationRow
 from .studies.simulation.simulate import simulate as simulate
+from .studies.survey.precision import Suggestion as Suggestion
+from .studies.survey.survey import Survey as Survey
+from .studies.survey.survey import survey as survey
 from .version import __version__ as __version__

@@ -32,17 +32,17 @@ Command = Callable[..., None]
 def reads_tables(command: Command) -> Command:
     """Spread a command's arguments ``table`` and ``truth_table`` into one flag for each option.
 
-    The truth's flags are the same with the prefix ``--truth-``, and its help shows only one of them.
+    The flags of a further table are the same with a prefix such as ``--truth-``, and its help shows only one of them.
     """
     signature = inspect.signature(command, eval_str=True)
-    prefixes = {
-        name: name.removesuffix("table") for name in signature.parameters if name in ("table", "truth_table")
-    }
+    prefixes = {name: name.removesuffix("table") for name in signature.parameters if name.endswith("table")}
     parameters = [parameter for name, parameter in signature.parameters.items() if name not in prefixes]
     for prefix in prefixes.values():
         for key, (metavar, text) in _OPTIONS.items():
             if prefix:
-                text = "As --columns, for the truth; each option from there to --sheet has such a twin."
+                text = (
+                    f"As --columns, for --{prefix[:-1]}; each option from there to --sheet has such a twin."
+                )
             option = typer.Option(metavar=metavar, help=text, hidden=bool(prefix) and key != "columns")
             annotation = Annotated[str | None, option]
             parameters.append(

@@ -74,10 +74,3 @@ class Truth:
         raise PoseboundError(
             f"only {covered.sum()} of {len(times):,} epochs have a true pose, and at least {least} must{why}"
         )
-
-
-def is_point(scenario: Scenario) -> bool:
-    """Whether nothing that is measured depends on the body's orientation."""
-    turns = {"roll", "pitch", "yaw"} & {*scenario.known, *scenario.prior_sigma}
-    on_body = any(group.measured_at == "body" for group in scenario.measurements)
-    return not (scenario.tags.positions.any() or turns or on_body)

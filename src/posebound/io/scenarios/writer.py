@@ -269,7 +269,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         if fields == before.get(name):
             continue
         node = devices.get(name)
-        if not isinstance(node, CommentedMap):
+        if not node or not isinstance(node, CommentedMap):
             devices[_name(name)] = _node(fields["position"] if list(fields) == ["position"] else fields)
             continue
         if "position" not in before[name] and "position" in fields:

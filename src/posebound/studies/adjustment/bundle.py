@@ -174,7 +174,7 @@ class Bundle:
         matrix, root, start = normals.matrix.copy(), self.root(normals.curvature, damping), 0
         for coupling in normals.couplings:
             own, start = root[..., start : start + coupling.shape[-1]], start + coupling.shape[-1]
-            explained = np.einsum("ije,pje->pie", own, coupling).reshape(len(matrix), -1)
+            explained = np.einsum("ije,pje->pie", own, coupling).reshape(len(matrix), coupling[0].size)
             matrix -= explained @ explained.T
         return matrix, root
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.engine.damping import DAMPED, ITERATIONS, UNDAMPED
+from posebound.engine.damping import DAMPED, ITERATIONS, UNDAMPED, is_done, is_refused, next_damping
 from posebound.geometry.pose import Poses
 from posebound.studies.adjustment.bundle import Bundle, Normals, State
 from posebound.studies.adjustment.robust import median, robust_sigma
@@ -21,8 +21,6 @@ _LEAST_REDUNDANCY = 0.05
 _ENOUGH_READINGS = 50
 _STRETCHES = 10
 _LEAST_SPREAD = 1e-3
-# Where the poses' scatter gives more than this share of the information, the body has not moved enough.
-JITTER_SHARE = 0.3
 
 # Further observations: for the coefficients, their χ² and their matrix, as in ``Normals``.
 Observations = Callable[[Floats], tuple[float, Floats]]
@@ -59,9 +57,10 @@ class Adjustment:
             if np.abs(np.log(self.bundle.sigma / before)).max() < _SETTLED:
                 break
 
-    def beside_log(self, coefficients: Floats) -> tuple[float, Floats]:
+    def beside_log(self, coefficients: Floats, prior_sigma: Floats | None = None) -> tuple[float, Floats]:
         """The χ² and the matrix of the priors and the further observations."""
-        weight = 1 / np.where(self.active, self.prior_sigma, np.inf)
+        prior_sigma = self.prior_sigma if prior_sigma is None else prior_sigma
+        weight = 1 / np.where(prior_sigma > 0, prior_sigma, np.inf)
         errors = (self.prior_mean - coefficients) * weight
         matrix = np.diag(np.r_[weight**2, errors @ errors])
         matrix[-1, :-1] = matrix[:-1, -1] = weight * errors
@@ -86,8 +85,9 @@ class Adjustment:
             trial, shared_gain = bundle.stepped(self.state, own, step), step @ matrix[:-1, -1]
             gain = shared_gain + (normals.matrix[-1, -1] - reduced[-1, -1]) / self.lasting
             small = shared_gain <= _LEAST_GAIN * active.sum() and gain < _POSES_SHARE * cost + _LEAST_GAIN
-            if small and (refused or damping <= UNDAMPED):
-                self.state = self.state if refused else trial
+            if is_done(small, refused, damping):
+                if not refused:
+                    self.state, cost = trial, cost - gain
                 break
             there = self._near(trial)
             # A few poses swing about their optimum. Damping these alone keeps the others at full speed.
@@ -95,10 +95,10 @@ class Adjustment:
             self._own_damping = np.where(
                 swung, np.maximum(4 * self._own_damping, DAMPED), 0.8 * self._own_damping
             )
-            refused = not cost - there[0] >= 0.15 * gain
+            refused = bool(is_refused((cost - there[0]) / 2, gain))
             if there[0] <= cost:
                 self.state, (cost, normals, beside) = trial, there
-            damping = max(damping * 8, 1e-5) if refused else max(damping * (1e-4 if small else 0.3), 1e-13)
+            damping = float(next_damping(damping, refused, small))
         return cost
 
     def studentised(self) -> Floats:
@@ -136,7 +136,7 @@ class Adjustment:
         ratio = float(np.sum(sums**2) / max(np.sum(scores**2), 1e-300))
         # A fitted pose ties the errors of an epoch together, so as few as a quarter may be independent.
         chance = np.sqrt(2 / max(np.count_nonzero(sums) / 4, 1))
-        return ratio if ratio > 1 + 2 * chance else 1.0
+        return ratio if ratio > 1 + 3 * chance else 1.0
 
     def learn_spreads(self, sets: Sequence[Bools]) -> None:
         """Give each set of like coefficients the prior deviation that makes the data most likely (MacKay's update)."""
@@ -153,9 +153,13 @@ class Adjustment:
                 learned = np.sqrt(np.sum(values[members] ** 2) / max(determined, 1e-6))
                 self.prior_sigma[members] = np.maximum(learned, least[members])
 
-    def covariance(self) -> Floats:
+    def information(self) -> Floats:
+        """On the coefficients, from all sources."""
         matrix = self.bundle.reduced(self.state) / self.lasting + self.beside_log(self.state.coefficients)[1]
-        return covariance(matrix[:-1, :-1], self.active)
+        return np.asarray(matrix[:-1, :-1])
+
+    def covariance(self) -> Floats:
+        return covariance(self.information(), self.active)
 
     def jitter_information(self) -> tuple[Floats, Floats]:
         """The log's information, and the part of it that comes from nothing but the scatter of fitted positions.

@@ -29,35 +29,31 @@ class Folds:
     For any coefficients, such a matrix gives the stretch's χ² with its poses fitted anew.
     """
 
-    def __init__(self, adjustment: Adjustment) -> None:
-        self.prior_sigma = adjustment.prior_sigma.copy()
-        edges = np.searchsorted(stretches(len(adjustment.state.poses)), range(FOLDS + 1)).tolist()
+    def __init__(self, adjustment: Adjustment, prior_sigma: Floats | None = None) -> None:
+        state = adjustment.state
+        edges = np.searchsorted(stretches(len(state.poses)), range(FOLDS + 1)).tolist()
         self.spans = list(map(slice, edges, edges[1:]))
-        self.matrices = np.array([adjustment.bundle.reduced(adjustment.state, span) for span in self.spans])
-        self.matrices /= adjustment.lasting
+        parts = [adjustment.bundle.reduced(state, span) / adjustment.lasting for span in self.spans]
+        matrices = np.array([*parts, adjustment.beside_log(state.coefficients, prior_sigma)[1]])
         # From here on, the errors are those without any correction.
-        here = np.r_[adjustment.state.coefficients, 1.0]
-        pulls = self.matrices @ here
-        self.matrices[:, -1] = self.matrices[:, :, -1] = pulls
-        self.matrices[:, -1, -1] = pulls @ here
-        self.total = self.matrices.sum(axis=0)
-
-    def _sum(self, without: int | None) -> Floats:
-        return np.asarray(self.total if without is None else self.total - self.matrices[without])
-
-    def information(self, without: int | None = None) -> Floats:
-        matrix = self._sum(without)
-        return matrix[:-1, :-1] + np.diag(np.where(self.prior_sigma > 0, self.prior_sigma, np.inf) ** -2.0)
+        here = np.r_[state.coefficients, 1.0]
+        pulls = matrices @ here
+        matrices[:, -1] = matrices[:, :, -1] = pulls
+        matrices[:, -1, -1] = pulls @ here
+        self.matrices, self.total = matrices[:FOLDS], matrices.sum(axis=0)
 
     def fit(self, active: Bools, without: int | None = None) -> Floats:
+        matrix = self.total if without is None else self.total - self.matrices[without]
         coefficients = np.zeros(len(active))
-        coefficients[active] = solve(
-            self.information(without)[np.ix_(active, active)], self._sum(without)[:-1, -1][active]
-        )
+        coefficients[active] = solve(matrix[:-1, :-1][np.ix_(active, active)], matrix[:-1, -1][active])
         return coefficients
 
     def covariance(self, active: Bools) -> Floats:
-        return covariance(self.information(), active)
+        return covariance(self.total[:-1, :-1], active)
+
+    def explained(self, active: Bools) -> float:
+        """The χ² that these coefficients take off the whole log."""
+        return float(self.fit(active) @ self.total[:-1, -1])
 
     def losses(self, active: Bools) -> Floats:
         """For each stretch, the logarithm of its RMS error under a fit to the others."""

@@ -5,15 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import PoseboundError
-from posebound.engine.epochs import Epochs
+from posebound.engine.epochs import Epochs, Solution
+from posebound.engine.likelihood import compile_if_worthwhile
 from posebound.engine.problem import Problem
+from posebound.estimators.inputs import checked_readings, sensed_values
 from posebound.estimators.maximum_likelihood import MaximumLikelihood
 from posebound.estimators.search import Search
-from posebound.geometry.pose import COMPONENTS, Poses
-from posebound.model.freedom import sensed_components
+from posebound.geometry.mirrors import principal_axes
+from posebound.geometry.pose import Poses
+from posebound.geometry.trajectory import Trajectory
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.normal import Normal
@@ -26,6 +30,9 @@ _MOST_CELLS = 500_000
 _SEARCH_CELLS = 50_000
 # Readings that are not yet calibrated miss by more than their noise, which must not look like a wrong optimum.
 _LOOSER = 4.0
+# Poses whose costs differ by less fit alike: under the looser noise, that is four deviations of the stated one.
+_ALIKE = 0.5
+_AMPLE, _DESCENTS = 6, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,11 @@ class Sample:
     def of(cls, scenario: Scenario, log: Log, truth: Truth | None = None, time_offset: float = 0.0) -> Sample:
         times, readings = np.asarray(log.times), np.asarray(log.readings, dtype=float)
         empty = np.isnan(readings).all(axis=1)
+        sensed, notes = (None, {}) if truth else sensed_values(scenario, log, None, len(log))
         if truth is None:
-            usable, reason = (
-                _spare_readings(scenario, readings) > 0,
-                "epochs with no reading to spare beyond their pose",
-            )
+            assert sensed is not None
+            usable = (_spare_readings(bare_problem(scenario), readings) > 0) & ~np.isnan(sensed).any(axis=1)
+            reason = "epochs with too few readings to show their errors"
             if usable.sum() < LEAST_EPOCHS:
                 raise PoseboundError(
                     f"only {usable.sum()} of {len(log):,} epochs have more readings than their pose needs, and without "
@@ -59,19 +66,24 @@ class Sample:
             truth.require_overlap(times[~empty] + time_offset, usable[~empty], LEAST_EPOCHS)
         epochs = np.flatnonzero(usable & ~empty)
         count = min(len(epochs), max(200, _MOST_CELLS // readings.shape[1]))
-        notes = {
+        notes |= {
             "epochs used": count,
             "epochs without readings": int(empty.sum()),
             reason: int((~usable & ~empty).sum()),
             "epochs passed over evenly, as the others are enough": len(epochs) - count,
         }
-        epochs = epochs[_evenly(len(epochs), count)]
-        sensed = None if truth else _sensed(scenario, log)[epochs]
+        epochs = epochs[evenly(len(epochs), count)]
+        sensed = None if sensed is None else sensed[epochs]
         notes = {why: number for why, number in notes.items() if number}
         return cls(epochs, times[epochs], readings[epochs], sensed, truth, time_offset, notes)
 
+    @classmethod
+    def none(cls, scenario: Scenario) -> Sample:
+        readings = np.zeros((0, len(scenario._rows.readings)))
+        return cls(np.zeros(0, dtype=np.intp), np.zeros(0), readings, np.zeros((0, 6)), None, 0.0, {})
+
     def thinned(self, count: int) -> Sample:
-        kept = _evenly(len(self.epochs), count)
+        kept = evenly(len(self.epochs), count)
         sensed = None if self.sensed is None else self.sensed[kept]
         return replace(
             self,
@@ -85,8 +97,13 @@ class Sample:
         """The truth, or else the estimator's best pose, also where it would call that unobservable or a poor fit."""
         if self.truth:
             return self.truth.at(self.times + self.time_offset)[0]
+        if not len(readings):
+            return Poses(np.zeros((0, 3)), np.zeros((0, 3, 3)))
         assert self.sensed is not None
         problem = Problem(_loosened(scenario))
+        # With few readings to spare, the estimator would try every start for the sake of rivals. A few will do.
+        few_starts = robust or bool(np.median(_spare_readings(problem, readings)) < _AMPLE)
+        compile_if_worthwhile(problem, len(readings) * (_DESCENTS if few_starts else 1))
         estimator, parts = MaximumLikelihood(problem), []
         stages = estimator.robust_stages if robust else estimator.stages
         size = max(1, _SEARCH_CELLS // len(problem.row))
@@ -95,32 +112,50 @@ class Sample:
             search = Search(
                 estimator.goodness, stages, Epochs(problem.values(readings[which]), self.sensed[which])
             )
-            search.run(thorough=robust)
-            parts.append(search.best.poses)
+            search.run(thorough=few_starts)
+            parts.append(_on_one_side(search))
         return Poses.joined(parts)
 
 
-def _evenly(count: int, wanted: int) -> Ints:
+def as_log(scenario: Scenario, log: Log | ArrayLike, truth: object = None) -> Log:
+    """Bare readings take the times of a ``truth`` with one pose each, and are otherwise numbered."""
+    table = checked_readings(scenario, log)
+    if isinstance(log, Log):
+        return log
+    if isinstance(truth, Trajectory) and len(truth) == len(table):
+        return Log(truth.times, table, truth.timed)
+    return Log(np.arange(len(table)) * 1.0, table, timed=False)
+
+
+def evenly(count: int, wanted: int) -> Ints:
     return np.linspace(0, count - 1, min(count, wanted)).astype(np.intp)
 
 
-def _sensed(scenario: Scenario, log: Log) -> Floats:
-    sensed = np.tile(sensed_components(scenario), (len(log), 1))
-    for name, values in log.components.items():
-        np.copyto(sensed[:, COMPONENTS.index(name)], values, where=~np.isnan(values))
-    return sensed
+def _on_one_side(search: Search) -> Poses:
+    """Where the anchors lie in a plane, a pose and its mirror image fit alike. Free to choose, each epoch would take
+    the one that suits its noise. So those with a choice go to the side of the others, or else below."""
+    scenario, poses = search.problem.scenario, search.best.poses.copy()
+    epochs, tries = zip(*search.found, strict=True)
+    which, rivals = np.concatenate(epochs), Solution.joined(tries)
+    # The best comes last, so that it is the one that stays.
+    order = np.argsort(-rivals.cost)
+    alike = order[rivals.cost[order] < search.best.cost[which[order]] + _ALIKE]
+    which, images = which[alike], rivals.poses[alike]
+    centre, axes = principal_axes(scenario.anchors._xyz, scenario.dimension)
+    upward = axes[0] * np.sign(axes[0] @ [1e-4, 1e-2, 1.0])
+    sides, image_sides = (np.sign((each.positions - centre) @ upward) for each in (poses, images))
+    across = image_sides != sides[which]
+    settled = np.delete(sides, which[across])
+    side = 1.0 if 2 * settled.sum() > len(sides) else -1.0
+    crossing = across & (image_sides == side)
+    poses[which[crossing]] = images[crossing]
+    return poses
 
 
-def _spare_readings(scenario: Scenario, readings: Floats) -> Ints:
-    """Those beyond the coordinates of the position, and of as much of the orientation as the tags can show."""
-    problem, tags, size = bare_problem(scenario), scenario.tags.positions, scenario.dimension
-    rank = np.linalg.matrix_rank(tags - tags[0])
-    turns = (0, size - 1, 3, 3)[rank] if size == 3 else min(rank, 1)
-    if any(group.measured_at == "body" for group in scenario.measurements):
-        turns = 2 * size - 3
-    free = np.array([axis for axis in problem.freedom.free if not problem.freedom.prior_weight[axis]])
-    unknowns = np.sum(free < 3) + min(turns, np.sum(free >= 3)) + problem.nuisance_count
-    return np.asarray(np.sum(~np.isnan(problem.values(readings)), axis=1) - unknowns)
+def _spare_readings(problem: Problem, readings: Floats) -> Ints:
+    """Those beyond what an epoch's own unknowns need."""
+    unknowns = np.sum(problem.freedom.prior_weight[problem.freedom.free] == 0) - problem.structural_nullity
+    return np.asarray(np.sum(~np.isnan(problem.values(readings)), axis=1) - unknowns - problem.nuisance_count)
 
 
 def stated_sigmas(scenario: Scenario) -> list[float]:

@@ -7,13 +7,15 @@ from scipy.linalg import eigh
 
 from posebound.base.errors import PoseboundError
 from posebound.model.notice import Notice
-from posebound.studies.adjustment.fit import JITTER_SHARE, Adjustment
+from posebound.studies.adjustment.fit import Adjustment
 from posebound.studies.adjustment.robust import median
 from posebound.studies.adjustment.terms import COMMON, OFFSETS
 from posebound.studies.calibration.systematic import Systematic
 
 # Shares of the site's size. A body that travelled less than the first stood still, and beyond the second it did not.
 _LEAST_TRAVEL, _AMPLE_TRAVEL = 0.01, 0.2
+# In between, it stood still if the scatter of its poses gives more than this share of the information.
+_JITTER_SHARE = 0.3
 # A pose that is less certain than this share is no fit.
 _NO_FIT = 0.15
 # The share of a coefficient's information that rounding leaves, where the poses take up all of it.
@@ -60,4 +62,4 @@ def _stood_still(adjustment: Adjustment, size: float) -> bool:
     own = np.ix_(*[adjustment.terms.of(OFFSETS)] * 2)
     information, jitter = (part[own] for part in adjustment.jitter_information())
     weight = np.diag(adjustment.prior_sigma[adjustment.terms.of(OFFSETS)] ** -2.0)
-    return bool(eigh(jitter, information + 1e-3 * weight, eigvals_only=True)[-1] > JITTER_SHARE)
+    return bool(eigh(jitter, information + 1e-3 * weight, eigvals_only=True)[-1] > _JITTER_SHARE)

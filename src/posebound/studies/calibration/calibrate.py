@@ -12,23 +12,23 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
-from posebound.estimators.inputs import checked_readings
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.log import Log
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.studies.adjustment.bundle import Bundle
+from posebound.studies.adjustment.corrections import Correction, corrections
 from posebound.studies.adjustment.fit import Adjustment
-from posebound.studies.adjustment.sample import Sample
+from posebound.studies.adjustment.sample import Sample, as_log
 from posebound.studies.adjustment.terms import ANCHORS, COMMON, OFFSETS, SCALE, TAGS, TIME, Terms
 from posebound.studies.calibration import blind_spots, faults, groups
 from posebound.studies.calibration.groups import GroupCalibration
 from posebound.studies.calibration.noise_fit import CORRELATED, HEAVY_TAILED, PER_LINK
 from posebound.studies.calibration.refinement import Run
 from posebound.studies.calibration.steps import refine
-from posebound.studies.calibration.systematic import Correction, Systematic
-from posebound.studies.truth import Truth, is_point
+from posebound.studies.calibration.systematic import Systematic
+from posebound.studies.truth import Truth
 
 _STAGES = 5
 # Swaps are tried on so many epochs, with a truth and without.
@@ -76,7 +76,7 @@ def calibrate(
     group get one noise model.
     """
     report, lag = progress or silent, number(time_offset, "time_offset")
-    log = _as_log(log, checked_readings(scenario, log), truth)
+    log = as_log(scenario, log, truth)
     reference = None if truth is None else Truth(scenario, truth, log.timed, len(log))
     if reference is None and lag:
         raise PoseboundError("is that of the truth's clock; give a truth, or leave it out", ("time_offset",))
@@ -90,7 +90,8 @@ def calibrate(
     offered = _offered(reference, log.timed, move_tags, move_anchors)
     terms = Terms(mended, list(dict.fromkeys([OFFSETS, COMMON, ANCHORS, *offered])))
     velocities = reference.velocities(sample.times + lag) if reference else None
-    adjustment = Adjustment(Bundle(terms, terms.problem.values(readings), sample.sensed, velocities), poses)
+    values = terms.problem.values(readings) - terms.problem.walls_at(poses)[0]
+    adjustment = Adjustment(Bundle(terms, values, sample.sensed, velocities), poses)
     before = terms.problem.in_columns(adjustment.bundle.leftovers(adjustment.state))
     systematic = Systematic(adjustment, offered)
     remarks = [] if reference else blind_spots.check(systematic)
@@ -135,17 +136,9 @@ def calibrate(
         sample.times,
         before,
         after,
-        systematic.corrections(written),
+        corrections(adjustment, written),
         details | dict(refined.fitted),
     )
-
-
-def _as_log(log: Log | ArrayLike, table: Floats, truth: Trajectory | Pose | None) -> Log:
-    if isinstance(log, Log):
-        return log
-    if isinstance(truth, Trajectory) and len(truth) == len(table):
-        return Log(truth.times, table, truth.timed)
-    return Log(np.arange(len(table)) * 1.0, table, timed=False)
 
 
 def _offered(truth: Truth | None, timed: bool, move_tags: bool, move_anchors: bool) -> list[str]:
@@ -185,7 +178,7 @@ def _written(systematic: Systematic, move_anchors: bool) -> tuple[Bools, list[st
         written &= ~terms.of(ANCHORS)
     elif systematic.moved.any() and ANCHORS not in fitted:
         fitted.append(ANCHORS)
-    if TAGS in fitted and is_point(terms.scenario):
+    if TAGS in fitted and _needs_no_orientation(terms.scenario):
         # Off the origin, a lone tag gives no position without the orientation. That is the lesser evil only if the
         # tag's place would be a poor stand-in for the origin's.
         if np.linalg.norm(adjustment.state.coefficients[terms.of(TAGS)]) > adjustment.bundle.position_bound(
@@ -197,6 +190,14 @@ def _written(systematic: Systematic, move_anchors: bool) -> tuple[Bools, list[st
             written &= ~terms.of(TAGS)
             fitted.remove(TAGS)
     return written, fitted, details
+
+
+def _needs_no_orientation(scenario: Scenario) -> bool:
+    return (
+        scenario._is_point
+        and not scenario.tags.positions.any()
+        and "yaw" not in (*scenario.known, *scenario.prior_sigma)
+    )
 
 
 def _remarks(scenario: Scenario, sample: Sample, summaries: tuple[GroupCalibration, ...]) -> Iterator[Notice]:

@@ -119,10 +119,10 @@ def moved_anchor(adjustment: Adjustment, given: Bools, reach: float) -> int | No
     Real links also have errors that depend on the pose, which a move would explain in part. All anchors have
     those, so an anchor must stand out from the others.
     """
-    terms, folds = adjustment.terms, Folds(adjustment)
+    terms = adjustment.terms
     movable = terms.of(ANCHORS) & ~given
-    folds.prior_sigma[movable] = reach
-    information, spread = folds.information(), folds.covariance(given)
+    folds = Folds(adjustment, np.where(movable, reach, adjustment.prior_sigma))
+    information, spread = folds.total[:-1, :-1], folds.covariance(given)
     pull = folds.total[:-1, -1] - information @ folds.fit(given)
     squares = sum(
         np.sum(chunk.weights * chunk.columns[-1] ** 2, axis=1)

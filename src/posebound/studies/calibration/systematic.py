@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
@@ -17,20 +15,6 @@ from posebound.studies.calibration import faults
 _SCALE_SIGMA, _COMMON_SIGMA = 0.1, 10.0
 # Without a truth, the poses take up most of what a term explains, so a smaller gain counts.
 _LEAST_GAIN_WITHOUT_TRUTH = 0.0005
-
-
-@dataclass(frozen=True)
-class Correction:
-    """One fitted number, in base units. ``of`` names its link, or its point and axis; ``group`` is empty for those.
-
-    ``deviation`` is its standard deviation, which allows for errors that last over many epochs.
-    """
-
-    term: str
-    group: str
-    of: str
-    value: float
-    deviation: float
 
 
 class Systematic:
@@ -149,26 +133,3 @@ class Systematic:
                 for state, span in zip(states, folds.spans, strict=True)
             ]
         )
-
-    def corrections(self, written: Bools) -> tuple[Correction, ...]:
-        """Those that go into the scenario. A link's offset includes the common one."""
-        terms, scenario, values = self.terms, self.terms.scenario, self.adjustment.state.coefficients
-        spread, anchors, tags = self.adjustment.covariance(), scenario.anchors.names, scenario.tags.names
-        single = written & ~terms.of(OFFSETS) & ~(terms.of(COMMON) & (OFFSETS in self.fitted))
-        rows = [
-            (terms.coefficients[index], values[index], spread[index, index])
-            for index in np.flatnonzero(single)
-        ]
-        if OFFSETS in self.fitted:
-            links, sums = terms.offset_sums
-            totals = zip(links, sums @ (values * written), np.sum(sums @ spread * sums, axis=1), strict=True)
-            rows = [*sorted(totals), *rows]
-        result = []
-        for (term, group, anchor, tag, part), value, variance in rows:
-            name = "–".join(names[index] for names, index in ((tags, tag), (anchors, anchor)) if index >= 0)
-            parts = "xyz" if group < 0 else scenario.measurements[group].type._traits.parts
-            label = "" if group < 0 else scenario._group_labels[group]
-            name = f"{name} {parts[part] if parts else ''}".strip()
-            if value:
-                result.append(Correction(term, label, name, float(value), float(np.sqrt(variance))))
-        return tuple(result)

@@ -18,7 +18,7 @@ from posebound.studies.evaluation import alignment
 from posebound.studies.evaluation.epoch_bounds import epoch_bounds
 from posebound.studies.evaluation.hints import ABOVE, hints
 from posebound.studies.scores import Score, block_sums, both_scores, nees_sums
-from posebound.studies.truth import Truth, is_point
+from posebound.studies.truth import Truth
 
 _TRUSTED = ("fine", "ok", "")
 _BLOCKS = {"position": slice(0, 3), "orientation": slice(3, 6)}
@@ -90,7 +90,7 @@ def evaluate(
         found += _mirror_hint(fit, true_poses.positions[:, :size], poses.positions)
         true_poses, motion = fit.carried(true_poses), fit.motion
         velocities = (velocities.reshape(-1, 2, 3) @ motion._axes.T).reshape(-1, 6)
-        if fit.is_straight and oriented and not is_point(scenario):
+        if fit.is_straight and oriented and not scenario._is_point:
             notes["poses compared in position only, as the path is too short or straight to align"] = len(
                 poses
             )
@@ -99,7 +99,7 @@ def evaluate(
         true_poses = Poses(true_poses.positions, poses.rotations.as_matrix())
     errors = _errors(scenario, poses, true_poses, oriented, notes)
     bounds, bound_notes = epoch_bounds(scenario, poses, true_poses, threads)
-    judged = bounds[:, : 1 if is_point(scenario) else 2]
+    judged = bounds[:, : 1 if scenario._is_point else 2]
     notes |= bound_notes | {
         "poses with an infinite bound, left out of that score": int(np.isinf(judged).any(axis=1).sum())
     }
@@ -172,9 +172,9 @@ def _errors(
     """NaN for an orientation that is not compared; ``notes`` gains the reason."""
     matrices = truth.matrices if poses.rotations is None else poses.rotations.as_matrix()
     errors = Poses(in_space(poses.positions), matrices).minus(truth)
-    if is_point(scenario) or not oriented:
+    if scenario._is_point or not oriented:
         errors[:, 3:] = np.nan
-        if not is_point(scenario) and not any("position only" in why for why in notes):
+        if not scenario._is_point and not any("position only" in why for why in notes):
             notes["poses compared in position only, for want of orientations"] = len(errors)
     elif poses.covariances is not None:
         # A Rotation cannot hold NaN, so only the covariance says that an orientation is a stand-in.

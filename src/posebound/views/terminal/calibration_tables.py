@@ -9,9 +9,9 @@ import numpy as np
 
 from posebound.base.units import BASE_UNIT, Quantity
 from posebound.model.scenario import Scenario
+from posebound.studies.adjustment.corrections import Correction
 from posebound.studies.adjustment.terms import SCALE
 from posebound.studies.calibration.calibrate import Calibration
-from posebound.studies.calibration.systematic import Correction
 from posebound.views import words
 from posebound.views.terminal.text_table import Table
 
@@ -27,17 +27,22 @@ def amount(value: float, quantity: Quantity) -> str:
     return f"{words.digits(value / size)} {name}".replace(" °", "°").strip()
 
 
-def _size_and_deviation(scenario: Scenario, term: str, corrections: list[Correction]) -> tuple[str, str]:
+def quantity_of(scenario: Scenario, label: str) -> Quantity:
+    """Of the group with this label; whatever belongs to no group is a length."""
+    kinds = dict(zip(scenario._group_labels, scenario.measurements, strict=True))
+    return kinds[label].type.quantity if label in kinds else "length"
+
+
+def size_and_deviation(scenario: Scenario, corrections: list[Correction]) -> tuple[str, str]:
     """One number, or the RMS of several."""
     values, deviations = np.array([(each.value, each.deviation) for each in corrections]).T
     value, deviation = (
         values[0] if len(values) == 1 else np.sqrt(np.mean(values**2)),
         np.sqrt(np.mean(deviations**2)),
     )
-    if term == SCALE:
+    if corrections[0].term == SCALE:
         return f"{words.digits(100 * value)} %", f"{words.digits(100 * deviation)} %"
-    label = corrections[0].group
-    quantity = scenario.measurements[scenario._group_labels.index(label)].type.quantity if label else "length"
+    quantity = quantity_of(scenario, corrections[0].group)
     return amount(value, quantity) + " RMS" * (len(values) > 1), amount(deviation, quantity)
 
 
@@ -47,7 +52,7 @@ def _term_rows(result: Calibration) -> Iterator[tuple[str, ...]]:
         own = [each for each in result.corrections if each.term == term]
         for label in dict.fromkeys(each.group for each in own) or [""]:
             members = [each for each in own if each.group == label]
-            sizes = _size_and_deviation(result.scenario, term, members) if members else ("", "")
+            sizes = size_and_deviation(result.scenario, members) if members else ("", "")
             name = f"{term}, {label}" if label and len(result.scenario.measurements) > 1 else term
             yield name, "yes" if term in result.fitted else "no", gain, *sizes, result.details.get(term, "")
 
@@ -56,7 +61,7 @@ def calibration_tables(result: Calibration) -> list[Table]:
     scenario = result.scenario
     groups, scores = [], []
     for fit in result.groups:
-        quantity = scenario.measurements[scenario._group_labels.index(fit.group)].type.quantity
+        quantity = quantity_of(scenario, fit.group)
         sizes = (amount(fit.sigma, quantity), amount(fit.rms_offset, quantity))
         groups.append(
             (fit.group, fit.noise_model, *sizes, f"{fit.scale:.4f}", words.percent(fit.outlier_share))

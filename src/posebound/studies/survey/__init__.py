@@ -1,0 +1,1 @@
+"""Where the anchors are, from ranges between them and from a walk with the body."""
