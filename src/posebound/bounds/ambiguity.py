@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,21 @@ from posebound.base.progress import Progress
 from posebound.base.threads import in_chunks
 from posebound.bounds.joint import Joint, careful_chunk
 from posebound.engine import starts
-from posebound.engine.damping import DAMPED, ROUGH
+from posebound.engine.compiled.results import UNBOUNDED
+from posebound.engine.damping import DAMPED, ROUGH, UNDAMPED
 from posebound.engine.descent import Quadratic, descend
 from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood, compile_if_worthwhile
 from posebound.engine.links import linearise
 from posebound.engine.problem import Problem, site_size
-from posebound.engine.separation import DISTINCT, beyond_confines, one_of_each, separation
+from posebound.engine.separation import (
+    DISTINCT,
+    PROBE_STEPS,
+    beyond_confines,
+    far_probes,
+    one_of_each,
+    separation,
+)
 from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
@@ -28,6 +37,9 @@ from posebound.sensors.noise.normal import Normal
 
 # Two poses whose readings differ by this χ² are confused in 1 % of epochs: Φ(-√χ²/2) = 0.01.
 CONFUSABLE = 21.6
+# A pose five bounds away that is no optimum attracts fewer estimates, and counts only below this χ². Where the
+# bound holds, it has 25 or more.
+_SHOULDER = 13.0
 # With more rows than this, only the plain mirror images of one pose are tried.
 _MANY_ROWS = 1_000
 # Where readings are few or none is a range, so many starts are spread about the anchors too.
@@ -63,7 +75,7 @@ def find_rival(joint: Joint) -> Rivals:
     ]
     sensed = truth.components()
 
-    def objective(poses: Poses, _nuisances: Floats, _which: Ints) -> Quadratic:
+    def objective(held: Floats | None, poses: Poses, _nuisances: Floats, which: Ints) -> Quadratic:
         here = linearise(scenario, poses, visibility=False)
         miss = np.where(heard, here.value - system.linearisation.value, 0.0)
         columns = np.concatenate([here.jacobian, np.where(is_angle, wrap(miss), miss)[..., None]], axis=-1)
@@ -71,7 +83,13 @@ def find_rival(joint: Joint) -> Rivals:
         rows = np.moveaxis(flat.reshape(-1, len(poses), 7), 0, 1)
         sums = swapped(rows) @ rows
         return Quadratic.of(
-            freedom, poses, sensed, sums[:, 6, 6] / 2, sums[:, :6, 6].copy(), sums[:, :6, :6].copy()
+            freedom,
+            poses,
+            sensed,
+            sums[:, 6, 6] / 2,
+            sums[:, :6, 6].copy(),
+            sums[:, :6, :6].copy(),
+            None if held is None else held[which],
         )
 
     guesses = starts.rival_starts(scenario, truth, heard)
@@ -80,9 +98,20 @@ def find_rival(joint: Joint) -> Rivals:
     else:
         guesses.append(starts.scattered_starts(scenario)[:_SCATTERED])
     start = Solution.starting(freedom.held(Poses.joined(guesses), sensed), 0)
+    _, far, held = far_probes(truth, joint.covariance)
     with np.errstate(all="ignore"):
-        optima = descend(objective, freedom, start, DAMPED, 1e-7, _ITERATIONS)
-    return _best_rivals(truth, np.zeros(len(optima), dtype=np.intp), optima, lambda _: joint, scenario)
+        optima = descend(partial(objective, None), freedom, start, DAMPED, 1e-7, _ITERATIONS)
+        result = _best_rivals(truth, np.zeros(len(optima), dtype=np.intp), optima, lambda _: joint, scenario)
+        if result.found[0] or not len(far) or heard.size > _MANY_ROWS:
+            return result
+        start = Solution.starting(freedom.held(far, sensed), 0)
+        probes = _shoulders(descend(partial(objective, held), freedom, start, UNDAMPED, ROUGH, PROBE_STEPS))
+    return _best_rivals(truth, np.zeros(len(probes), dtype=np.intp), probes, lambda _: joint, scenario)
+
+
+def _shoulders(probes: Solution) -> Solution:
+    """The probes, with those that fit well enough marked as if they were optima."""
+    return replace(probes, converged=2 * probes.cost < _SHOULDER)
 
 
 def find_rivals(
@@ -132,6 +161,18 @@ class _Batch:
             values, sensed, np.where(weight > 0, np.sqrt(weight) * problem.per_slot(problem.sigmas), 1.0)
         )
 
+    def _probed(self, poses: Poses, epochs: Epochs) -> tuple[Ints, Solution]:
+        problem = self.problem
+        covariance, doubtful, _ = self.likelihood.inverse_information(
+            epochs, Solution.starting(poses, problem.nuisance_count)
+        )
+        covariance[doubtful[:, None, None] | (covariance > UNBOUNDED)] = np.inf
+        owner, far, held = far_probes(poses, covariance)
+        start = Solution.starting(problem.freedom.held(far, epochs.sensed[owner]), problem.nuisance_count)
+        return owner, _shoulders(
+            self.likelihood.descend(epochs, owner, start, UNDAMPED, ROUGH, PROBE_STEPS, held)
+        )
+
     def rivals(self, poses: Poses) -> Rivals:
         problem, loop = self.problem, self.likelihood.loop
         epochs = self._exact_readings(poses, poses.components())
@@ -151,6 +192,8 @@ class _Batch:
             problem.freedom.held(start, epochs.sensed[owner]), problem.nuisance_count
         )
         optima = self.likelihood.descend(epochs, owner, solution, DAMPED, ROUGH, _ITERATIONS)
+        far_owner, probes = self._probed(poses[which], epochs[which])
+        owner, optima = np.r_[owner, which[far_owner]], Solution.joined([optima, probes])
         return _best_rivals(
             poses, owner, optima, lambda some: Joint.of(System.at(self.scenario, poses[some])), self.scenario
         )

@@ -34,15 +34,19 @@ class Quadratic:
         cost: Floats,
         slope: Floats,
         curvature: Floats,
+        held: Floats | None = None,
     ) -> Quadratic:
         """From the readings' terms in x, y, z, rx, ry, rz and the nuisances, which it takes over.
 
-        It adds the pose's priors; without ``sensed`` values, to the curvature alone.
+        It adds the pose's priors; without ``sensed`` values, to the curvature alone. It also stiffens
+        the directions that are ``held``.
         """
         free = len(freedom.free)
         scale = np.diagonal(curvature, axis1=1, axis2=2).copy()
         for block in (slice(0, 3), slice(3, 6)):
             scale[:, block] = scale[:, block].mean(axis=1, keepdims=True)
+        if held is not None:
+            curvature[:, :6, :6] += held[:, :, None] * held[:, None]
         if freedom.by_euler:
             rates = freedom.full_basis(poses)
             slope[:, :6] = (slope[:, None, :6] @ rates)[:, 0]

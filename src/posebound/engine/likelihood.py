@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from posebound.base.arrays import Floats, Ints, swapped
+from posebound.base.arrays import Bools, Floats, Ints, swapped
 from posebound.engine.compiled.choice import compiled_if_worthwhile
 from posebound.engine.compiled.plan import likelihood_plan
+from posebound.engine.compiled.results import UNBOUNDED
 from posebound.engine.damping import FINE, ITERATIONS
 from posebound.engine.descent import Quadratic, descend
 from posebound.engine.epochs import Epochs, Solution
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 # NumPy's time for one step of one epoch: whatever its size, for each slot, and for each product in its matrix.
 _STEP_SECONDS, _SLOT_SECONDS, _PRODUCT_SECONDS = 4e-6, 1.5e-7, 1e-10
 _STEPS = 12
+_WELL_CONDITIONED = 1e6
 # Entries of the Jacobians that NumPy holds at once.
 _CHUNK_ENTRIES = 500_000
 
@@ -78,18 +80,50 @@ class Likelihood:
         damping: Floats | float,
         tolerance: float = FINE,
         iterations: int = ITERATIONS,
+        held: Floats | None = None,
     ) -> Solution:
-        """The local optimum nearest to each start. ``which`` is the epoch of each."""
+        """The local optimum nearest to each start. ``which`` is the epoch of each, and ``held`` as in ``Probes``."""
         if self.loop is not None:
-            return self.loop.descend(epochs, which, start, damping, tolerance, iterations)
+            return self.loop.descend(epochs, which, start, damping, tolerance, iterations, held)
         result, brake, size = start.copy(), np.broadcast_to(damping, len(start)), self.chunk_size
         for first in range(0, len(start), size):
             part = slice(first, first + size)
-            objective = partial(self._objective, epochs[which[part]])
+            objective = partial(self._objective, epochs[which[part]], None if held is None else held[part])
             result[part] = descend(
                 objective, self.problem.freedom, start[part], brake[part], tolerance, iterations
             )
         return result
+
+    def inverse_information(self, epochs: Epochs, solution: Solution) -> tuple[Floats, Bools, Floats]:
+        """The covariance from the normal equations, where those are too badly conditioned, and the predicted values.
+
+        A component that no reading touches has a variance above ``UNBOUNDED``.
+        """
+        if self.loop is not None:
+            return self.loop.information_at(epochs, solution)[1:]
+        covariance, doubtful = np.empty((len(epochs), 6, 6)), np.empty(len(epochs), dtype=bool)
+        predicted, size = np.empty(epochs.values.shape), self.chunk_size
+        for part in (slice(start, start + size) for start in range(0, len(epochs), size)):
+            covariance[part], doubtful[part], predicted[part] = self._inverted(epochs[part], solution[part])
+        return covariance, doubtful, predicted
+
+    def _inverted(self, epochs: Epochs, solution: Solution) -> tuple[Floats, Bools, Floats]:
+        freedom, free = self.problem.freedom, len(self.problem.freedom.free)
+        information, predicted = self.quadratic(solution.poses, solution.nuisances, epochs, expected=True)
+        with np.errstate(all="ignore"):
+            matrix = information.regular(1e-15, free)
+            broken = ~np.isfinite(matrix.sum(axis=(1, 2)))
+            matrix[broken] = np.eye(matrix.shape[1])
+            inverse = np.linalg.solve(matrix, np.eye(matrix.shape[1], free))[:, :free]
+            variance, scale = np.diagonal(inverse, axis1=1, axis2=2).copy(), information.scale[:, :free]
+            own = np.diagonal(information.curvature, axis1=1, axis2=2)[:, :free]
+            blind = (own + scale == 0) & (not freedom.by_euler)
+            sound = blind | ((variance > 0) & (own > 0) & (variance * scale < _WELL_CONDITIONED))
+        inverse[:, range(free), range(free)] = np.where(blind, UNBOUNDED**2, variance)
+        if free < 6 or freedom.by_euler:
+            basis = freedom.basis(solution.poses)
+            inverse = basis @ inverse @ swapped(basis)
+        return (inverse + swapped(inverse)) / 2, broken | ~sound.all(axis=1), predicted
 
     @property
     def chunk_size(self) -> int:
@@ -97,17 +131,24 @@ class Likelihood:
         width = 6 + self.problem.nuisance_count
         return max(1, _CHUNK_ENTRIES // ((len(self.problem.row) + width) * width))
 
-    def _objective(self, epochs: Epochs, poses: Poses, nuisances: Floats, which: Ints) -> Quadratic:
-        return self.quadratic(poses, nuisances, epochs[which])[0]
+    def _objective(
+        self, epochs: Epochs, held: Floats | None, poses: Poses, nuisances: Floats, which: Ints
+    ) -> Quadratic:
+        return self.quadratic(poses, nuisances, epochs[which], held=None if held is None else held[which])[0]
 
     def quadratic(
-        self, poses: Poses, nuisances: Floats, epochs: Epochs, expected: bool = False
+        self,
+        poses: Poses,
+        nuisances: Floats,
+        epochs: Epochs,
+        expected: bool = False,
+        held: Floats | None = None,
     ) -> tuple[Quadratic, Floats]:
         """With the priors of the pose and of the nuisances; also the predicted value of each slot."""
         problem, free = self.problem, len(self.problem.freedom.free)
         with np.errstate(all="ignore"):
             cost, slope, curvature, predicted = self.terms(poses, nuisances, epochs, expected)
-            result = Quadratic.of(problem.freedom, poses, epochs.sensed, cost, slope, curvature)
+            result = Quadratic.of(problem.freedom, poses, epochs.sensed, cost, slope, curvature, held)
             if problem.nuisance_count:
                 pull = nuisances @ problem.precision
                 result.cost[:] += 0.5 * np.sum(pull * nuisances, axis=1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, swapped
@@ -12,7 +14,8 @@ from posebound.model.scenario import Scenario
 
 # A pose is well outside a box if that many of its own deviations would not bring it back.
 _WELL_OUTSIDE = 4.0
-FAR = 5.0
+FAR, PROBE_STEPS = 5.0, 4
+_STIFFNESS = 100.0
 # Poses are distinct if they are two deviations apart.
 DISTINCT = 4.0
 # Weights without a pattern, so that no symmetry gives two poses the same sum.
@@ -86,21 +89,35 @@ def beyond_confines(scenario: Scenario, poses: Poses, covariances: Floats) -> Bo
     )
 
 
-def far_steps(covariances: Floats) -> Floats:
-    """(4, poses, 6): ``FAR`` deviations either way along the widest axis of the position, and of the orientation.
+class Probes(NamedTuple):
+    """Poses far out along the widest axes of some covariances. A descent that may not move along ``held`` finds how
+    well the readings can be fitted that far away."""
 
-    A step is zero where its block is not bounded, or where it would turn by more than half a turn.
+    owner: Ints
+    poses: Poses
+    held: Floats  # (probes, 6): its outer product is added to the information
+
+
+def far_probes(poses: Poses, covariances: Floats) -> Probes:
+    """``FAR`` bounds either way, for the position and for the orientation.
+
+    There is none where a block is not bounded or is known, or where it would be more than half a turn away.
     """
-    steps, finite = [], np.nan_to_num(covariances, posinf=0.0)
+    finite, owners, steps, helds = np.nan_to_num(covariances, posinf=0.0), [], [], []
     for block in (slice(0, 3), slice(3, 6)):
-        matrix = finite[:, block, block]
-        widest = matrix[np.arange(len(matrix)), np.diagonal(matrix, axis1=1, axis2=2).argmax(axis=1)]
+        variances = np.diagonal(covariances, axis1=1, axis2=2)[:, block]
+        owner = np.flatnonzero((variances.sum(axis=1) > 0) & (variances.sum(axis=1) < np.inf))
+        matrix, bound = finite[owner, block, block], np.sqrt(variances[owner].sum(axis=1, keepdims=True))
+        widest = matrix[np.arange(len(owner)), variances[owner].argmax(axis=1)]
         for _ in range(3):
             widest = np.einsum("nij,nj->ni", matrix, widest)
-            widest /= np.sqrt(np.einsum("ni,ni->n", widest, widest))[:, None] + 1e-300
-        along = np.einsum("nij,nj->ni", finite[:, :, block], widest)
-        step = FAR * along / np.sqrt(np.abs(np.einsum("ni,ni->n", along[:, block], widest)) + 1e-300)[:, None]
-        usable = np.isfinite(covariances[:, block, block].sum(axis=(1, 2)))
-        step *= (usable & (np.linalg.norm(step[:, 3:], axis=1) < np.pi))[:, None]
-        steps += [step, -step]
-    return np.array(steps)
+            widest /= np.sqrt(np.einsum("ni,ni->n", widest, widest))[:, None]
+        along, held = np.einsum("nij,nj->ni", finite[owner, :, block], widest), np.zeros((len(owner), 6))
+        step = FAR * bound * along / np.einsum("ni,ni->n", along[:, block], widest)[:, None]
+        held[:, block], usable = _STIFFNESS * widest / bound, np.linalg.norm(step[:, 3:], axis=1) < np.pi
+        for side in (1, -1):
+            owners.append(owner[usable])
+            steps.append(side * step[usable])
+            helds.append(held[usable])
+    owner = np.concatenate(owners)
+    return Probes(owner, poses[owner].moved(np.concatenate(steps)), np.concatenate(helds))

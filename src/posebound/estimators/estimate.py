@@ -48,7 +48,7 @@ METHODS: dict[str, Callable[[Problem], Method]] = {
 # The descents that an epoch takes, as a rule.
 DESCENTS = {"ml": 8, "ml_robust": 24}
 # Slots times epochs in one chunk: enough to hide Python's share, and little enough to stop promptly.
-_CHUNK_SLOTS = 150_000
+_CHUNK_SLOTS = 300_000
 
 
 def estimate(
@@ -175,8 +175,8 @@ def run_method(
     width = len(problem.row) + 2 * problem.nuisance_count + 30
     if isinstance(solve, Baseline):
         width += (len(scenario.anchors) + len(scenario.tags)) ** 2 // 4
-    elif not problem.compiled:
-        width *= 4
+    elif not problem.compiled or getattr(solve, "robust", False):
+        width *= 8
     size = max(1, min(_CHUNK_SLOTS // width, max(250, -(-count // core_count(threads)))))
     if 0 < count <= size:
         return in_chunks(fit_chunk, count, size, threads, progress)[0]

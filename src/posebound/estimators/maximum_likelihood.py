@@ -14,7 +14,7 @@ from posebound.engine.problem import Problem
 from posebound.engine.separation import beyond_confines
 from posebound.estimators import fit, rivals
 from posebound.estimators.fit import Outcome
-from posebound.estimators.goodness import DOUBTFUL, POOR, Goodness
+from posebound.estimators.goodness import POOR, Goodness
 from posebound.estimators.outliers import Huber, Rejection, Trimmer
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import Uncertainty, completed, uncertainty_at
@@ -88,9 +88,7 @@ class MaximumLikelihood:
         ):
             return self._search(epochs, initial)
         best, covariance, doubtful, predicted = loop.from_ranges(epochs)
-        settled = best.converged & (
-            self.goodness.judge(epochs.values, best.cost, best.nuisances)[1] < DOUBTFUL
-        )
+        settled = best.converged & (self.goodness.judge(epochs.values, best.cost, best.nuisances)[1] < POOR)
         if not settled.any():
             return self._search(epochs, None)
         uncertainty = completed(self.problem, epochs, best.poses, covariance, doubtful & settled, predicted)

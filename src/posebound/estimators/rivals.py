@@ -6,20 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.engine.damping import ROUGH, UNDAMPED
 from posebound.engine.epochs import Solution
 from posebound.engine.links import linearise
-from posebound.engine.separation import DISTINCT, beyond_confines, far_steps, one_of_each, separation
+from posebound.engine.separation import (
+    DISTINCT,
+    PROBE_STEPS,
+    beyond_confines,
+    far_probes,
+    one_of_each,
+    separation,
+)
 from posebound.estimators.goodness import POOR
 from posebound.estimators.search import Search
-from posebound.estimators.uncertainty import Uncertainty
+from posebound.estimators.uncertainty import Uncertainty, block_bounds
 from posebound.geometry.pose import Poses
 from posebound.model.propagation import Loss, limits_visibility
+from posebound.model.scenario import Scenario
 
 # A rival is at least a hundredth as likely as the best pose.
 RIVAL_COST = float(np.log(100))
-# So much damping holds the pose, while the nuisances still adapt to it.
-_HELD = 1e30
+# With an orientation bound above this, in radians, quite different orientations fit about as well.
+_VAGUE = 1.0
 
 
 class Verdict(NamedTuple):
@@ -58,25 +67,24 @@ def settle(search: Search, uncertainty: Uncertainty) -> Verdict:
     ambiguous[epoch[running & apart]] = True
     replaced = chosen[chosen >= len(own)]
     best[epoch[replaced]], changed[epoch[replaced]] = found[replaced], True
+    search.polish(epoch[replaced])
     return Verdict(changed, ambiguous)
 
 
 def on_plateau(search: Search, uncertainty: Uncertainty, which: Ints) -> Bools:
-    """Whether a pose five deviations away fits about as well, though it is no optimum.
+    """Whether a pose five bounds away fits about as well, though it is no optimum.
 
     That is so far outside a ring of TDoA anchors, where the readings hardly change with the distance.
     """
     problem, best = search.problem, search.best[which]
-    flat = np.zeros(len(which), dtype=bool)
-    steps = far_steps(uncertainty.covariance[which]).reshape(-1, 6)
-    owner = np.tile(np.arange(len(which)), len(steps) // max(len(which), 1))
-    owner, steps = owner[steps.any(axis=1)], steps[steps.any(axis=1)]
+    turn_bound = block_bounds(uncertainty.covariance[which])[1]
+    flat = (turn_bound > _VAGUE) & (turn_bound < np.inf) & (not problem.scenario._is_point)
+    owner, poses, held = far_probes(best.poses, uncertainty.covariance[which])
     if not len(owner):
-        return flat
+        return np.asarray(flat)
     start, epoch = best[owner], which[owner]
-    start.poses[:] = problem.freedom.held(start.poses.moved(steps), search.epochs.sensed[epoch])
-    iterations = 3 if problem.nuisance_count else 1
-    probes = search.stages[-1][0].descend(search.epochs, epoch, start, _HELD, iterations=iterations)
+    start.poses[:] = problem.freedom.held(poses, search.epochs.sensed[epoch])
+    probes = search.stages[-1][0].descend(search.epochs, epoch, start, UNDAMPED, ROUGH, PROBE_STEPS, held)
     near = np.flatnonzero(probes.cost < best.cost[owner] + RIVAL_COST)
     if len(near):
         poses, known = probes.poses[near], np.zeros((len(near), 6, 6))
@@ -84,7 +92,7 @@ def on_plateau(search: Search, uncertainty: Uncertainty, which: Ints) -> Bools:
             _unheard(search, epoch[near], poses) == 0
         )
         flat[owner[near[possible]]] = True
-    return flat
+    return np.asarray(flat)
 
 
 def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solution]:
@@ -97,21 +105,27 @@ def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solut
         Solution.joined([each for _, each in search.found]),
     )
     kept = np.flatnonzero(found.converged & (found.cost < limit[epoch]))
-    epoch, found = epoch[kept], found[kept]
-    # Most starts come back to the best pose, which this cheap test sees.
-    variances = np.diagonal(uncertainty.covariance, axis1=1, axis2=2).reshape(-1, 2, 3)
-    least = np.where(variances > 0, variances, np.inf).min(axis=2)[epoch]
-    shift, turn = (
-        found.poses.positions - best.poses.positions[epoch],
-        found.poses.matrices - best.poses.matrices[epoch],
-    )
-    moved = np.einsum("ni,ni->n", shift, shift) > 1e-4 * least[:, 0]
-    moved |= np.einsum("nij,nij->n", turn, turn) > 1e-4 * least[:, 1]
-    kept = np.flatnonzero(moved | uncertainty.loose[epoch])
+    kept = kept[
+        _has_moved(scenario, found.poses[kept], best.poses[epoch[kept]], *uncertainty.at(epoch[kept]))
+    ]
     kept = kept[one_of_each(scenario, epoch[kept], found[kept])]
     epoch, found = epoch[kept], found[kept]
     distinct = separation(scenario, found.poses, best.poses[epoch], *uncertainty.at(epoch)) > DISTINCT
     return epoch[distinct], found[distinct]
+
+
+def _has_moved(
+    scenario: Scenario, poses: Poses, best: Poses, covariances: Floats, loose: Bools, tags: Floats
+) -> Bools:
+    """By more than half a bound. Most starts come back to the best pose, which this cheap test sees."""
+    shift, turn = poses.positions - best.positions, poses.matrices - best.matrices
+    position_bound, orientation_bound = block_bounds(covariances)
+    moved = np.einsum("ni,ni->n", shift, shift) > position_bound**2 / 4
+    moved |= np.einsum("nij,nij->n", turn, turn) > orientation_bound**2 / 2 + 1e-20
+    if loose.any():
+        moves = shift[loose, None] + scenario.tags._xyz @ swapped(turn[loose])
+        moved[loose] = (np.sum(moves**2, axis=2) > np.trace(tags, axis1=2, axis2=3) / 4).any(axis=1)
+    return np.asarray(moved)
 
 
 def _minimum(epoch: Ints, values: Floats) -> Floats:

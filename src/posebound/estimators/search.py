@@ -12,15 +12,16 @@ from posebound.engine import starts
 from posebound.engine.damping import DAMPED, FINE, UNDAMPED
 from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
-from posebound.estimators.goodness import DOUBTFUL, Goodness
+from posebound.estimators.goodness import DOUBTFUL, POOR, Goodness
 from posebound.geometry.pose import Poses
 
 # With fewer spare readings than this, a good fit does not show that there is no other.
 _AMPLE = 6
 _AT_ONCE = 4
+_LIKE_COST = 2.0
 _SHAKES, _HIDDEN = 6, 0.3
-# The tolerance of a stage that only leads to another.
-_LEADING = 0.1
+# The tolerance of a stage that only leads to another, and of a start that only looks for another optimum.
+_LEADING, _LOOKING = 0.1, 0.02
 # Costs this near are those of one optimum; and this much may separate one that has converged from one that has not.
 _SAME, _UNSETTLED = 1e-6, 1e-3
 
@@ -52,15 +53,24 @@ class Search:
             self._try_scattered(every, 0, located)
             self._try_look_alikes(every)
             return
-        self.sure = sure & ~self._doubtful(every)
+        self.sure, self._tolerance = sure & ~self._doubtful(every, POOR), _LOOKING
+        first_cost = self.best.cost.copy()
         self._try_scattered(np.flatnonzero(~located), 0, located)
         self._try_look_alikes(np.flatnonzero(~self.sure))
         scarce = self.goodness.redundancy(self.epochs.values) < _AMPLE
+        scarce |= self._rugged()
         before, which = self.best.cost.copy(), np.flatnonzero(~sure)
         for batch in range(0, starts.SCATTERED, _AT_ONCE):
             which = which[scarce[which] | self._doubtful(which)]
             self._try_scattered(which if batch else which[located[which]], batch, located)
-        self._try_look_alikes(np.flatnonzero(self.best.cost < before - _UNSETTLED))
+        self._try_look_alikes(np.flatnonzero(self.best.cost < before - _LEADING))
+        self._tolerance = FINE
+        self.polish(np.flatnonzero(self.best.cost != first_cost))
+
+    def polish(self, which: Ints) -> None:
+        """Take optima that were only looked for all the way down."""
+        if len(which):
+            self.best[which] = self.stages[-1][0].descend(self.epochs, which, self.best[which], UNDAMPED)
 
     def shake(self) -> None:
         """For a likelihood with many optima close together: lead from the best pose with parts of the readings."""
@@ -75,12 +85,20 @@ class Search:
             if not len(which):
                 break
 
-    def _doubtful(self, which: Ints) -> Bools:
+    def _rugged(self) -> Bools:
+        """Where several optima of like cost have been found, there may be more."""
+        rugged = np.zeros(len(self.epochs), dtype=bool)
+        for epoch, found in self.found:
+            excess = found.cost - self.best.cost[epoch]
+            rugged[epoch[(excess > _LEADING) & (excess < _LIKE_COST)]] = True
+        return rugged
+
+    def _doubtful(self, which: Ints, limit: float = DOUBTFUL) -> Bools:
         if not len(which):
             return np.zeros(0, dtype=bool)
         best = self.best[which]
         surprise = self.goodness.judge(self.epochs.values[which], best.cost, best.nuisances)[1]
-        return np.asarray(~((surprise < DOUBTFUL) & best.converged))
+        return np.asarray(~((surprise < limit) & best.converged))
 
     def _try_scattered(self, which: Ints, first: int, located: Bools) -> None:
         """Where ranges have placed the body, every other start only turns it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats, Ints, swapped
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
 from posebound.engine.compiled.results import UNBOUNDED
 from posebound.engine.epochs import Epochs, Solution
@@ -14,8 +14,6 @@ from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
 from posebound.engine.system import System
 from posebound.geometry.pose import Poses
-
-_WELL_CONDITIONED = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +38,9 @@ class Uncertainty:
 
 
 def uncertainty_at(likelihood: Likelihood, epochs: Epochs, solution: Solution) -> Uncertainty:
-    if likelihood.loop is not None:
-        _, covariance, doubtful, predicted = likelihood.loop.information_at(epochs, solution)
-    else:
-        covariance, doubtful = np.empty((len(epochs), 6, 6)), np.empty(len(epochs), dtype=bool)
-        predicted, size = np.empty(epochs.values.shape), likelihood.chunk_size
-        for part in (slice(start, start + size) for start in range(0, len(epochs), size)):
-            covariance[part], doubtful[part], predicted[part] = _inverted(
-                likelihood, epochs[part], solution[part]
-            )
-    return completed(likelihood.problem, epochs, solution.poses, covariance, doubtful, predicted)
+    return completed(
+        likelihood.problem, epochs, solution.poses, *likelihood.inverse_information(epochs, solution)
+    )
 
 
 def completed(
@@ -85,25 +76,6 @@ def _careful(problem: Problem, epochs: Epochs, poses: Poses) -> Joint:
     weights = present if epochs.shares is None else present * epochs.shares**2
     counts = np.add.reduceat(weights, problem.first_slot, axis=1, dtype=float)
     return Joint.of(replace(system, weight=system.weight * counts / problem.scenario._rows.repeats))
-
-
-def _inverted(likelihood: Likelihood, epochs: Epochs, solution: Solution) -> tuple[Floats, Bools, Floats]:
-    """The covariance from the normal equations, where those are too badly conditioned, and the predicted values."""
-    freedom = likelihood.problem.freedom
-    free = len(freedom.free)
-    information, predicted = likelihood.quadratic(solution.poses, solution.nuisances, epochs, expected=True)
-    with np.errstate(all="ignore"):
-        matrix = information.regular(1e-15, free)
-        broken = ~np.isfinite(matrix.sum(axis=(1, 2)))
-        matrix[broken] = np.eye(matrix.shape[1])
-        inverse = np.linalg.solve(matrix, np.eye(matrix.shape[1], free))[:, :free]
-        variance = np.diagonal(inverse, axis1=1, axis2=2)
-        own = np.diagonal(information.curvature, axis1=1, axis2=2)[:, :free]
-        sound = (variance > 0) & (own > 0) & (variance * information.scale[:, :free] < _WELL_CONDITIONED)
-    if free < 6 or freedom.by_euler:
-        basis = freedom.basis(solution.poses)
-        inverse = basis @ inverse @ swapped(basis)
-    return (inverse + swapped(inverse)) / 2, broken | ~sound.all(axis=1), predicted
 
 
 def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:

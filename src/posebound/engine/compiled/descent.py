@@ -12,7 +12,7 @@ import numpy as np
 
 from posebound.engine import damping as rules
 from posebound.engine.compiled.compiler import Kernel
-from posebound.engine.compiled.nuisances import clear_row
+from posebound.engine.compiled.nuisances import add_product, clear_row
 from posebound.engine.compiled.work import (
     BEST_VALUE,
     SLOPE,
@@ -43,6 +43,15 @@ def hold(work: Any, at: Context) -> None:
             else:
                 work.angles[axis - 3, i] = work.sensed[axis, i]
     put_matrix(work.axes, i, rpy_entries(*vector_at(work.angles, i)))
+
+
+@Kernel
+def stiffen(work: Any, _: Context) -> None:
+    for row in range(6 if work.holds else 0):
+        for column in range(row, 6):
+            add_product(
+                work.information[6 * row + column], 1.0, work.held[row], work.held[column], work.count
+            )
 
 
 @Kernel

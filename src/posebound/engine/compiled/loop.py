@@ -79,6 +79,7 @@ class Jobs(NamedTuple):
 
     epoch: Any
     damping: Any
+    held: Any  # empty where no direction is held
     positions: Any
     matrices: Any  # flat
     nuisances: Any
@@ -103,6 +104,7 @@ def _begin(
         work.axes[entry, i] = jobs.matrices[job, entry]
     for axis in range(6):
         work.sensed[axis, i] = sensed[epoch, axis]
+        work.held[axis, i] = jobs.held[job, axis] if work.holds else 0.0
     for index in range(len(pivots)):
         memory.front[pivots[index].row, VALUE].lanes[i] = jobs.nuisances[job, pivots[index].parameter]
     work.job[i], work.damping[i], work.best_cost[i] = job, jobs.damping[job], jobs.cost[job]
@@ -136,6 +138,7 @@ def _run(
     """``start`` is the address of the closed form, or 0 for jobs that bring their own start."""
     work, taken, final = memory.works[0], 0, len(tables.steps) - 1
     work.tolerance, work.iterations, work.fresh = tolerance, iterations, start != 0
+    work.holds = len(jobs.held)
     work.after_search, work.count = OPTIMUM if len(jobs.covariance) else RESULT, LANES
     while True:
         last_busy = -1
@@ -162,7 +165,7 @@ def _run(
 
 def _finish_program(problem: Problem, plan: Plan) -> Program:
     freedom, by_euler = problem.freedom, problem.freedom.by_euler
-    program = global_elimination(plan)
+    program = [*global_elimination(plan), descent.stiffen]
     if by_euler:
         program += [algebra.set_rates, algebra.information_to_euler, descent.slope_to_euler]
     if freedom.prior_weight.any():
@@ -217,9 +220,10 @@ class Loop:
         damping: Floats | float,
         tolerance: float,
         iterations: int,
+        held: Floats | None,
     ) -> Solution:
         return self._optima(
-            epochs, which, start.copy(), damping, 0, tolerance, iterations, informed=False
+            epochs, which, start.copy(), damping, 0, tolerance, iterations, held, informed=False
         ).solution
 
     def information_at(self, epochs: Epochs, solution: Solution) -> Optima:
@@ -243,6 +247,7 @@ class Loop:
         start: int,
         tolerance: float,
         iterations: int,
+        held: Floats | None = None,
         informed: bool = True,
     ) -> Optima:
         if not hasattr(self._threads, "memory"):
@@ -254,6 +259,7 @@ class Loop:
         jobs = Jobs(
             kernel_input(which, np.int64),
             np.full(len(which), damping),
+            _NOTHING if held is None else kernel_input(held),
             solution.poses.positions,
             solution.poses.matrices.reshape(-1, 9),
             solution.nuisances,
@@ -261,10 +267,10 @@ class Loop:
             solution.converged,
             *result[1:],
         )
-        shares = _NO_SHARES if epochs.shares is None else kernel_input(epochs.shares)
+        shares = _NOTHING if epochs.shares is None else kernel_input(epochs.shares)
         inputs = kernel_input(epochs.values), shares, kernel_input(epochs.sensed)
         _run(self._tables, self._threads.memory, jobs, *inputs, start, *self._ranges, tolerance, iterations)
         return result
 
 
-_NO_SHARES = kernel_input(np.zeros((0, 0)))
+_NOTHING = kernel_input(np.zeros((0, 0)))

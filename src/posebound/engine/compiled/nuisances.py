@@ -70,10 +70,10 @@ def add_nuisances(work: Any, at: Context) -> None:
             row[3].lanes[i] += turn[0]
             row[4].lanes[i] += turn[1]
             row[5].lanes[i] += turn[2]
-        _add_product(row[DIAGONAL].lanes, 1.0, weighted, factor, work.count)
+        add_product(row[DIAGONAL].lanes, 1.0, weighted, factor, work.count)
         for other in range(first, at.step.last_entry):
             target = row[FIRST_COUPLING + entries[other].column].lanes
-            _add_product(target, 1.0, weighted, work.factors[entries[other].factor], work.count)
+            add_product(target, 1.0, weighted, work.factors[entries[other].factor], work.count)
 
 
 @Kernel
@@ -81,10 +81,10 @@ def add_nuisance_slopes(work: Any, at: Context) -> None:
     for index in range(at.step.first_entry, at.step.last_entry):
         entry = at.entries[index]
         slope = work.bias_slope if entry.factor in (BY_ONE, BY_MINUS_ONE) else work.slope
-        _add_product(at.front[entry.row, SLOPE].lanes, 1.0, slope, work.factors[entry.factor], work.count)
+        add_product(at.front[entry.row, SLOPE].lanes, 1.0, slope, work.factors[entry.factor], work.count)
 
 
-def _add_product(target: Any, sign: float, first: Any, second: Any, count: int) -> None:
+def add_product(target: Any, sign: float, first: Any, second: Any, count: int) -> None:
     for i in range(count):
         target[i] += sign * first[i] * second[i]
 
@@ -100,10 +100,10 @@ def add_correlations(work: Any, at: Context) -> None:
                 front[row, VALUE].lanes,
                 front[column, VALUE].lanes,
             )
-            _add_product(front[row, first + column].lanes, prior, ones, ones, work.count)
-            _add_product(front[row, SLOPE].lanes, prior, other, ones, work.count)
-            _add_product(front[column, SLOPE].lanes, prior, value, ones, work.count)
-            _add_product(work.cost, prior, value, other, work.count)
+            add_product(front[row, first + column].lanes, prior, ones, ones, work.count)
+            add_product(front[row, SLOPE].lanes, prior, other, ones, work.count)
+            add_product(front[column, SLOPE].lanes, prior, value, ones, work.count)
+            add_product(work.cost, prior, value, other, work.count)
 
 
 def _row_of(pivot: Any, column: int, local_count: int) -> int:
@@ -133,14 +133,14 @@ def eliminate(work: Any, at: Context) -> None:
             target = front[_row_of(pivot, column, at.settings.local_count)]
             _set_product(share, row[FIRST_COUPLING + column].lanes, inverse, count)
             for other in range(SLOPE + 1):
-                _add_product(target[other].lanes, -1.0, share, row[other].lanes, count)
+                add_product(target[other].lanes, -1.0, share, row[other].lanes, count)
             for other in range(FIRST_COUPLING + column, FIRST_COUPLING + width):
-                _add_product(target[other].lanes, -1.0, share, row[other].lanes, count)
+                add_product(target[other].lanes, -1.0, share, row[other].lanes, count)
         for axis in range(6):
             _set_product(share, row[axis].lanes, inverse, count)
-            _add_product(work.pose_slope[axis], -1.0, share, slope, count)
+            add_product(work.pose_slope[axis], -1.0, share, slope, count)
             for other in range(axis, 6):
-                _add_product(work.information[6 * axis + other], -1.0, share, row[other].lanes, count)
+                add_product(work.information[6 * axis + other], -1.0, share, row[other].lanes, count)
 
 
 def _set_product(target: Any, first: Any, second: Any, count: int) -> None:
@@ -171,9 +171,9 @@ def back_substitute(work: Any, at: Context) -> None:
         row = front[pivot.row]
         total, inverse = row[SLOPE].lanes, row[DIAGONAL].lanes
         for axis in range(6):
-            _add_product(total, 1.0, row[axis].lanes, work.scratch[axis], count)
+            add_product(total, 1.0, row[axis].lanes, work.scratch[axis], count)
         for column in range(pivot.column + 1, width):
             step = front[_row_of(pivot, column, at.settings.local_count), SLOPE].lanes
-            _add_product(total, 1.0, row[FIRST_COUPLING + column].lanes, step, count)
+            add_product(total, 1.0, row[FIRST_COUPLING + column].lanes, step, count)
         for i in range(count):
             total[i] *= -inverse[i]

@@ -44,6 +44,7 @@ _DESCENT = {
     "best": (15,),  # the position, axes and angles of the least cost so far
     "best_cost": (),
     "sensed": (6,),
+    "held": (6,),
     "start_sums": (2,),  # not by lane: the sums of one closed form
     "step": (6,),
     "gain": (),  # what the step promises, in χ²
@@ -80,7 +81,8 @@ WORK = np.dtype(
         ("iterations", "i8"),
         ("after_search", "f8"),  # the phase that follows a descent
         ("fresh", "i8"),  # whether starts come from the closed form
-        ("padding", "i8", 2),  # so that every row starts on a cache line
+        ("holds", "i8"),  # whether the jobs have a direction that is held
+        ("padding", "i8"),  # so that every row starts on a cache line
         ("hits", "f8", ROOM),  # the walls on the link in hand
         *[
             (name, "f8", (*shape, LANES))
