@@ -15,10 +15,11 @@ from posebound.engine.damping import DAMPED, ROUGH
 from posebound.engine.epochs import Epochs, Solution
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
-from posebound.estimators.fit import Fit
-from posebound.estimators.goodness import DOUBTFUL, Goodness
+from posebound.estimators.fit import Fit, incomplete
+from posebound.estimators.goodness import DOUBTFUL, POOR, Goodness
+from posebound.estimators.rivals import astray
 from posebound.geometry.pose import Pose, Poses
-from posebound.geometry.rotations import embedded
+from posebound.geometry.rotations import embedded, fit_poses
 from posebound.model.measurement import Bias
 from posebound.model.notice import Notice
 
@@ -45,13 +46,15 @@ def diagnose(problem: Problem, table: Floats, sensed: Floats, fit: Fit) -> Itera
         )
     if fit.outliers.any():
         yield from _rejections(problem, fit)
-    if fit.covariances is not None and np.sum(fit.status == "unobservable") > len(fit) / 2:
+    if fit.covariances is not None and incomplete(problem.scenario, fit).sum() > len(fit) / 2:
         yield _unobservable(problem, fit)
 
 
 def _ambiguous(problem: Problem, fit: Fit) -> Notice:
     scenario, count = problem.scenario, int(fit.ambiguous.sum())
-    if scenario.confined is not None:
+    if astray(scenario, fit.positions[fit.ambiguous]).mean() > 0.5:
+        advice = "Far beyond the anchors, late signals pass for distance; say where the body can be with 'confined'"
+    elif scenario.confined is not None:
         advice = "Both are where 'confined' allows; a further anchor or a known component would settle it"
     else:
         advice = "If the body cannot be at the other, say where it can be with 'confined'"
@@ -98,15 +101,28 @@ def _unobservable(problem: Problem, fit: Fit) -> Notice:
 
 def _causes_of_poor_fits(problem: Problem, table: Floats, sensed: Floats, fit: Fit) -> Iterator[Notice]:
     """Refit some poor epochs without each suspect anchor, and with an offset common to each group."""
-    poor = np.flatnonzero((fit.status == "poor_fit") & np.isfinite(fit.positions).all(axis=1))
+    if fit.covariances is None or np.sum(fit.status == "poor_fit") <= _MANY_POOR * len(fit):
+        return
+    poor = np.flatnonzero((fit.status == "poor_fit") & np.isfinite(fit.tag_positions).all(axis=(1, 2)))
     poor = poor[np.isfinite(sensed[poor]).all(axis=1)]
-    if fit.covariances is None or len(poor) <= _MANY_POOR * len(fit):
+    if not len(poor):
         return
     some = poor[np.unique(np.linspace(0, len(poor) - 1, _SAMPLED_EPOCHS).astype(int))]
-    matrices = embedded(fit.matrices[some])
-    poses = Poses(in_space(fit.positions[some]), np.where(np.isnan(matrices), np.eye(3), matrices))
+    # Where the pose is incomplete, any that puts the tags in their places will do.
+    positions, matrices = fit_poses(problem.scenario.tags.positions, fit.tag_positions[some])
+    whole = np.isfinite(fit.matrices[some]).all(axis=(1, 2))
+    positions[whole], matrices[whole] = fit.positions[some[whole]], fit.matrices[some[whole]]
+    poses = Poses(in_space(positions), embedded(matrices))
     poses = problem.freedom.held(poses, sensed[some])
-    scenario, epochs = problem.scenario, Epochs(problem.values(table[some]), sensed[some])
+    scenario, epochs = (
+        problem.scenario,
+        Epochs(problem.values(np.where(fit.outliers[some], np.nan, table[some])), sensed[some]),
+    )
+    # The table may hold fewer readings than the estimate had, and then some of these epochs fit.
+    still_poor = ~(_refitted(problem, epochs, poses)[1] < POOR)
+    if still_poor.mean() < _MENDED:
+        return
+    epochs, poses = epochs[still_poor], poses[still_poor]
     anchors = [
         scenario.anchors.names[anchor]
         for anchor in _suspects(problem, fit.residuals[some])
@@ -156,9 +172,14 @@ def _suspects(problem: Problem, residuals: Floats) -> Ints:
     return np.union1d(np.argsort(-totals)[:_SUSPECTS], references)
 
 
-def _mends(problem: Problem, epochs: Epochs, poses: Poses) -> Solution | None:
-    """The new fits, if most are good."""
+def _refitted(problem: Problem, epochs: Epochs, poses: Poses) -> tuple[Solution, Floats]:
+    """The nearest optima, and how surprising their misfits are."""
     start = Solution.starting(poses, problem.nuisance_count)
     solution = Likelihood(problem).descend(epochs, np.arange(len(epochs)), start, DAMPED, ROUGH)
-    surprise = Goodness(problem).judge(epochs.values, solution.cost, solution.nuisances)[1]
+    return solution, Goodness(problem).judge(epochs.values, solution.cost, solution.nuisances)[1]
+
+
+def _mends(problem: Problem, epochs: Epochs, poses: Poses) -> Solution | None:
+    """The new fits, if most are good."""
+    solution, surprise = _refitted(problem, epochs, poses)
     return solution if np.mean(surprise < DOUBTFUL) >= _MENDED else None

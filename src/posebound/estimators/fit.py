@@ -131,6 +131,12 @@ class Fit:
         return np.asarray(bounds)
 
 
+def incomplete(scenario: Scenario, fit: Fit) -> Bools:
+    """The epochs that lack a position, or an orientation that the body has."""
+    lacking = np.isnan(fit.positions).any(axis=1)
+    return np.asarray(lacking if scenario._is_point else lacking | np.isnan(fit.matrices).any(axis=(1, 2)))
+
+
 def fit_of(problem: Problem, epochs: Epochs, outcome: Outcome) -> Fit:
     size, covariances, outliers = problem.scenario.dimension, outcome.covariances, outcome.outliers
     position_bound, orientation_bound = (None, None) if covariances is None else block_bounds(covariances)

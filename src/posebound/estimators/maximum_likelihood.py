@@ -112,6 +112,7 @@ class MaximumLikelihood:
         changed, ambiguous = rivals.settle(search, uncertainty)
         if changed.any():
             uncertainty[changed] = uncertainty_at(self.likelihood, epochs[changed], search.best[changed])
+        ambiguous |= rivals.astray(self.problem.scenario, search.best.poses.positions)
         open_ones = np.flatnonzero(~search.sure & ~ambiguous)
         ambiguous[open_ones] = rivals.on_plateau(search, uncertainty, open_ones)
         return _Answer(search.best, uncertainty, ambiguous | rejection.ambiguous, *rejection[1:])

@@ -166,6 +166,10 @@ class Trimmer:
         order = np.lexsort((merit, epoch))
         chosen = order[np.unique(epoch[order], return_index=True)[1]]
         alternatives = np.bincount(number, merit < merit[chosen][number] + rivals.RIVAL_COST)
+        # With no reading to spare there is a mirror image, which only a box can rule out.
+        alternatives += (self.goodness.redundancy(trials.values[chosen]) < 1) & (
+            problem.scenario.confined is None
+        )
         mended = possible[chosen]
         result.ambiguous[which[mended]], chosen = alternatives[mended] > 1, chosen[mended]
         result.outliers[epoch[chosen], slot[chosen]], solution[epoch[chosen]] = True, best[chosen]

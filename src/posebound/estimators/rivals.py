@@ -10,6 +10,7 @@ from posebound.base.arrays import Bools, Floats, Ints, swapped
 from posebound.engine.damping import ROUGH, UNDAMPED
 from posebound.engine.epochs import Solution
 from posebound.engine.links import linearise
+from posebound.engine.problem import site_size
 from posebound.engine.separation import (
     DISTINCT,
     PROBE_STEPS,
@@ -60,14 +61,19 @@ def settle(search: Search, uncertainty: Uncertainty) -> Verdict:
     running = _least(epoch, np.where(acceptable, 1.0 * outside, 2.0))
     running &= found.cost < _minimum(epoch, np.where(running, found.cost, np.inf)) + RIVAL_COST
     running = _least(epoch, np.where(running, _unheard(search, epoch, found.poses), 2.0))
-    order = np.lexsort((found.cost.round(6), _remoteness(search, found.poses), ~running, epoch))
+    # Of exact mirror images, that on the side of the other anchors is the likelier.
+    outwards = np.linalg.norm(found.poses.positions - scenario.anchors._xyz.mean(axis=0), axis=1) / site_size(
+        scenario
+    )
+    order = np.lexsort(
+        (outwards.round(2), found.cost.round(5), _remoteness(search, found.poses), ~running, epoch)
+    )
     chosen = order[np.unique(epoch[order], return_index=True)[1]]
     against = chosen[np.searchsorted(own, epoch)]
     apart = separation(scenario, found.poses, found.poses[against], *uncertainty.at(epoch)) > DISTINCT
     ambiguous[epoch[running & apart]] = True
     replaced = chosen[chosen >= len(own)]
     best[epoch[replaced]], changed[epoch[replaced]] = found[replaced], True
-    search.polish(epoch[replaced])
     return Verdict(changed, ambiguous)
 
 
@@ -95,6 +101,22 @@ def on_plateau(search: Search, uncertainty: Uncertainty, which: Ints) -> Bools:
     return np.asarray(flat)
 
 
+def astray(scenario: Scenario, positions: Floats) -> Bools:
+    """Whether each position rests on TDoA alone, and is far beyond the anchors and wherever the body is said to be.
+
+    Out there, signals that reach some anchors late fit as well as a distant body does.
+    """
+    if scenario.confined is not None or any(
+        group.type._traits.arrival is None for group in scenario.measurements
+    ):
+        return np.zeros(len(positions), dtype=bool)
+    expected = [*scenario.anchors.positions, *([scenario.pose.position] if scenario.pose else [])]
+    expected += [scenario.region.min, scenario.region.max] if scenario.region else []
+    places = positions[:, : scenario.dimension]
+    beyond = np.linalg.norm(places - places.clip(np.min(expected, axis=0), np.max(expected, axis=0)), axis=1)
+    return np.asarray(beyond > site_size(scenario) / 2 + np.abs(scenario.tags.positions).max())
+
+
 def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solution]:
     """Those that could matter and are not the best one again, with their epochs."""
     scenario, best = search.problem.scenario, search.best
@@ -109,7 +131,8 @@ def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solut
         _has_moved(scenario, found.poses[kept], best.poses[epoch[kept]], *uncertainty.at(epoch[kept]))
     ]
     kept = kept[one_of_each(scenario, epoch[kept], found[kept])]
-    epoch, found = epoch[kept], found[kept]
+    epoch = epoch[kept]
+    found = search.stages[-1][0].descend(search.epochs, epoch, found[kept], UNDAMPED)
     distinct = separation(scenario, found.poses, best.poses[epoch], *uncertainty.at(epoch)) > DISTINCT
     return epoch[distinct], found[distinct]
 

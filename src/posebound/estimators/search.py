@@ -65,9 +65,9 @@ class Search:
             self._try_scattered(which if batch else which[located[which]], batch, located)
         self._try_look_alikes(np.flatnonzero(self.best.cost < before - _LEADING))
         self._tolerance = FINE
-        self.polish(np.flatnonzero(self.best.cost != first_cost))
+        self._polish(np.flatnonzero(self.best.cost != first_cost))
 
-    def polish(self, which: Ints) -> None:
+    def _polish(self, which: Ints) -> None:
         """Take optima that were only looked for all the way down."""
         if len(which):
             self.best[which] = self.stages[-1][0].descend(self.epochs, which, self.best[which], UNDAMPED)

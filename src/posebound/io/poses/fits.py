@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools
-from posebound.estimators.fit import Fit
+from posebound.estimators.fit import Fit, incomplete
 from posebound.geometry.trajectory import Trajectory
 from posebound.io.poses.files import TUM_SUFFIXES, write_trajectory
 from posebound.model.log import Log
@@ -30,7 +30,7 @@ def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, i
     positions = np.where(rejected[:, None], np.nan, fit.positions)
     notes = {"poor fits far worse than the log's others, written without a pose": int(rejected.sum())}
     unturned = np.asarray(np.isnan(fit.matrices).any(axis=(1, 2)))
-    positions_only = unturned.all() and np.isfinite(positions).any()
+    positions_only = scenario._is_point or (unturned.all() and np.isfinite(positions).any())
     if path.suffix.lower() in TUM_SUFFIXES:
         doubtful = ~np.isin(fit.status, ("fine", "ambiguous"))
         notes["epochs left out of the TUM file, which cannot mark a pose as unsound"] = int(doubtful.sum())
@@ -45,13 +45,28 @@ def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, i
             "orientation_bound_rad": fit.orientation_bound_rad,
         }
     extra["misfit"] = fit.misfit
-    extra["readings"] = np.sum(~np.isnan(log.readings) & ~fit.outliers, axis=1)
+    extra["readings"] = fit.readings_used
     extra["ambiguous"] = fit.ambiguous
     if fit.outliers.any():
         names = np.array(scenario._link_names(scenario._rows.readings))
         extra["outliers"] = ["; ".join(names[row]) for row in fit.outliers]
+    extra |= _tag_columns(scenario, fit, rejected)
     rotations = None if positions_only else fit.rotations
     write_trajectory(
         path, Trajectory(log.times, positions, rotations, fit.covariances, tuple(fit.status.tolist())), extra
     )
     return {why: count for why, count in notes.items() if count}
+
+
+def _tag_columns(scenario: Scenario, fit: Fit, rejected: Bools) -> dict[str, Any]:
+    """Where the tags are, if the readings fix them in epochs that have no whole pose."""
+    lacking = incomplete(scenario, fit)
+    if not lacking.any() or np.isnan(fit.tag_positions[lacking]).all() or fit.tag_bounds_m is None:
+        return {}
+    places, columns = np.where(rejected[:, None, None], np.nan, fit.tag_positions), {}
+    for index, name in enumerate(scenario.tags.names):
+        columns |= {
+            f"tag_{name}_{axis}": values for axis, values in zip("xyz", places[:, index].T, strict=False)
+        }
+        columns[f"tag_{name}_bound_m"] = fit.tag_bounds_m[:, index]
+    return columns
