@@ -48,6 +48,7 @@ def bound(
         if given and not trajectory:
             raise PoseboundError("goes with --trajectory", (flag,))
     source = read_scenario(scenario)
+    limits = limits._for_body(source.scenario._is_point)
     options.check_outputs(
         [(plot, options.FIGURE_SUFFIXES), (output, (".csv",))], [*source.inputs, trajectory]
     )

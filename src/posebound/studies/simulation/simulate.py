@@ -70,6 +70,13 @@ class Simulation:
     rows: tuple[SimulationRow, ...]
     warnings: tuple[Notice, ...]
 
+    @property
+    def _blocks(self) -> tuple[str, ...]:
+        """The scores that there is something to show of: a point has no orientation."""
+        return (
+            ("position", "orientation") if any(row.orientation.count for row in self.rows) else ("position",)
+        )
+
 
 def simulate(
     scenario: Scenario,

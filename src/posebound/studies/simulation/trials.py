@@ -116,7 +116,7 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> ChunkResult:
             *block_sums(errors[:, 3:], bounds[1]),
             np.nansum(8 * np.sin(turned / 2) ** 2),
             *([0, 0] if answer.covariances is None else nees_sums(errors, answer.covariances, axes)),
-            np.isinf(bounds[0] + bounds[1]).sum(),
+            np.isinf(bounds[0] if scenario._is_point else bounds[0] + bounds[1]).sum(),
             *(np.sum(answer.status == outcome) for outcome in OUTCOMES),
         ])  # fmt: skip
     return ChunkResult([[float(value) for value in sums] for sums in results], failures)

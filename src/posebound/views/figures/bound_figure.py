@@ -32,9 +32,9 @@ def save_bound_figure(bound: Bound, path: FilePath) -> None:
             for axes in (site, body):
                 axes.margins(0.1)
                 axes.set_aspect("equal", adjustable="datalim")
+        turned = f"     Orientation bound: {words.angle(bound.orientation_bound_rad)}"
         figure.suptitle(
-            f"Position bound: {words.length(bound.position_bound_m)}     "
-            f"Orientation bound: {words.angle(bound.orientation_bound_rad)}"
+            f"Position bound: {words.length(bound.position_bound_m)}{'' if bound.scenario._is_point else turned}"
         )
         drawing.shared_legend(figure, 7)
 

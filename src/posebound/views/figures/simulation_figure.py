@@ -22,10 +22,10 @@ def save_simulation_figure(result: Simulation, path: FilePath) -> None:
     for row in sorted(result.rows, key=lambda row: (row.noise_scale, -row.observed)):
         curves.setdefault((row.estimator, row.observed if over_noise else 1.0), []).append(row)
     length = words.length_unit(result.rows[0].position.rmse)
-    with drawing.figure_file(path, 10, 6.4) as figure:
-        grid = figure.subplots(2, 2, sharex=True, height_ratios=[3, 2])
+    with drawing.figure_file(path, 2 + 4 * len(result._blocks), 6.4) as figure:
+        grid = figure.subplots(2, len(result._blocks), sharex=True, squeeze=False, height_ratios=[3, 2])
         for (top, bottom), name, (size, unit) in zip(
-            grid.T, ("position", "orientation"), (length, (math.pi / 180, "°")), strict=True
+            grid.T, result._blocks, (length, (math.pi / 180, "°")), strict=False
         ):
             for ((estimator, observed), rows), colour, marker in zip(
                 curves.items(), cycle(drawing.PALETTE), cycle("osD^v")

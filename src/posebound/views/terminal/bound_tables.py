@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from posebound.base.errors import listed
 from posebound.bounds.contributions import Contribution
 from posebound.bounds.result import Bound
+from posebound.bounds.unobservable import remedy
 from posebound.views import words
 from posebound.views.terminal.text_table import Table
 
@@ -34,12 +38,34 @@ def headline(bound: Bound) -> Table:
         ("Position", words.length(bound.position_bound_m), axes),
         ("Orientation", words.angle(bound.orientation_bound_rad), angles),
     ]
-    return Table("Joint bound: the least RMS error of any unbiased estimator", ("", ""), rows)
+    return Table(
+        "Joint bound: the least RMS error of any unbiased estimator",
+        ("", ""),
+        rows[:1] if bound.scenario._is_point else rows,
+    )
 
 
 def free_motions(bound: Bound) -> Table:
+    scenario = bound.scenario
+    if bound.observable or (scenario._is_point and math.isfinite(bound.position_bound_m)):
+        return Table("", (), [])
     rows = [(motion.description,) for motion in bound.unobservable]
-    return Table("The pose is unobservable. No reading notices:", ("",), rows)
+    tags = np.sqrt(np.trace(bound._joint.point_covariances(scenario.tags._xyz)[0], axis1=1, axis2=2))
+    note = ""
+    if np.isfinite(tags).all():
+        each = listed(
+            f"{name} to {words.length(size)}" for name, size in zip(scenario.tags.names, tags, strict=True)
+        )
+        note = f"The readings do fix {each}. {remedy(scenario)}"
+    return Table("The pose is unobservable. No reading notices:", ("",), rows, note)
+
+
+def _position_only(bound: Bound, table: Table, first: int) -> Table:
+    """For a point, without the two columns of the orientation from ``first`` on."""
+    if not bound.scenario._is_point:
+        return table
+    headings, *rows = ([*row[:first], *row[first + 2 :]] for row in (table.headings, *table.rows))
+    return replace(table, headings=headings, rows=rows)
 
 
 def decoupled(bound: Bound) -> Table:
@@ -51,7 +77,7 @@ def decoupled(bound: Bound) -> Table:
             ("t, trace approximation", paper.translation_approx),
         )
     ]
-    rows += [
+    turned = [
         (label, words.digits(variance), words.digits(size * math.sqrt(variance)))
         for label, variance in (
             ("Q", paper.rotation_matrix),
@@ -60,7 +86,12 @@ def decoupled(bound: Bound) -> Table:
         )
     ]
     note = "Each takes the other half of the pose as known, and counts no nuisance or prior."
-    return Table("The paper's decoupled bounds", ("", "mean variance", "RMS norm"), rows, note)
+    return Table(
+        "The paper's decoupled bounds",
+        ("", "mean variance", "RMS norm"),
+        rows if bound.scenario._is_point else rows + turned,
+        note,
+    )
 
 
 def budget(bound: Bound) -> Table:
@@ -75,7 +106,9 @@ def budget(bound: Bound) -> Table:
         for entry in bound.error_budget
     ]
     note = "A share is the part of the variance that would go if that cause were calibrated away."
-    return Table("Error budget", ("without", "position", "share", "orientation", "share"), rows, note)
+    return _position_only(
+        bound, Table("Error budget", ("without", "position", "share", "orientation", "share"), rows, note), 3
+    )
 
 
 def lost_links(bound: Bound, most: int | None) -> Table:
@@ -109,7 +142,9 @@ def contributions(bound: Bound, most: int | None) -> Table:
         if essential := sum(entry.essential for entry in left):
             rows.append((f"{essential} more {kind}s", "", "", "", "", "essential"))
     note = f"{hidden:,} more matter less." if hidden else ""
-    return Table("What matters most", ("without", "position", "", "orientation", ""), rows, note)
+    return _position_only(
+        bound, Table("What matters most", ("without", "position", "", "orientation", ""), rows, note), 3
+    )
 
 
 def _change(ratio: float) -> str:

@@ -42,6 +42,7 @@ def simulation_tables(result: Simulation) -> list[Table]:
             [(*setting(row), *score_cells(getattr(row, title.lower()), write)) for row in result.rows],
         )
         for title, write in (("Position", words.length), ("Orientation", words.angle))
+        if title.lower() in result._blocks
     ]
     rows = [(*setting(row), words.digits(row.nees), _failures(row)) for row in result.rows]
     note = "NEES is 1 for honest covariances. An RMSE counts every trial with a finite bound and an estimate."
