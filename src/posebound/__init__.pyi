@@ -19,6 +19,10 @@ from .estimators.estimate import estimate as estimate
 from .estimators.fit import Fit as Fit
 from .estimators.shape import ShapeFit as ShapeFit
 from .estimators.shape import estimate_shape as estimate_shape
+from .estimators.tracker.live import TrackedPose as TrackedPose
+from .estimators.tracker.live import Tracker as Tracker
+from .estimators.tracker.result import Track as Track
+from .estimators.tracker.track import track as track
 from .geometry.pose import Pose as Pose
 from .geometry.space import Box as Box
 from .geometry.space import Region as Region
@@ -28,6 +32,8 @@ from .io.between import read_between as read_between
 from .io.cameras import read_camera as read_camera
 from .io.logs.files import read_log as read_log
 from .io.logs.files import write_log as write_log
+from .io.motion_files import read_imu as read_imu
+from .io.motion_files import read_odometry as read_odometry
 from .io.plans.reader import read_floor_plan as read_floor_plan
 from .io.poses.files import read_trajectory as read_trajectory
 from .io.poses.files import write_trajectory as write_trajectory
@@ -41,6 +47,8 @@ from .model.measurement import Link as Link
 from .model.measurement import Measurement as Measurement
 from .model.measurement import PairLink as PairLink
 from .model.motion import Motion as Motion
+from .model.motion_sensors import Imu as Imu
+from .model.motion_sensors import Odometry as Odometry
 from .model.notice import Notice as Notice
 from .model.placement import Mount as Mount
 from .model.placement import Placement as Placement

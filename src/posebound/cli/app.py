@@ -15,6 +15,7 @@ from posebound.base.errors import PoseboundError
 from posebound.cli import bound, calibrate, estimate, evaluate, init, options, paper, place, report, simulate
 from posebound.cli.map import map_
 from posebound.cli.survey import survey
+from posebound.cli.track import track
 from posebound.version import __version__
 
 app = typer.Typer(
@@ -22,8 +23,7 @@ app = typer.Typer(
 )
 for command in (
     init.init, bound.bound, map_, report.report, place.place, simulate.simulate, calibrate.calibrate,
-    survey,
-    estimate.estimate, evaluate.evaluate, paper.paper, init.schema,
+    survey, estimate.estimate, track, evaluate.evaluate, paper.paper, init.schema,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 

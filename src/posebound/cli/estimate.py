@@ -14,6 +14,8 @@ from posebound.io.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from posebound.estimators.fit import Fit
+    from posebound.model.log import Log
+    from posebound.model.scenario import Scenario
 
 
 @reads_tables
@@ -37,16 +39,31 @@ def estimate(
     """Where was the body? Turns a log into poses, each with its bound and status."""
     from posebound.estimators.estimate import estimate as run
     from posebound.io.poses.files import TUM_SUFFIXES
-    from posebound.io.poses.fits import write_fit
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.views.terminal import fit_tables, printing
+    from posebound.views.terminal import printing
 
     source = read_scenario(scenario)
     options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, *log])
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
-    notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, source.scenario, readings, fit)
+    report_fit(source.scenario, log, readings, fit, output, as_json)
+
+
+def report_fit(
+    scenario: Scenario,
+    log: list[Path],
+    readings: Log,
+    fit: Fit,
+    output: Path,
+    as_json: bool,
+    *plots: Path | None,
+) -> None:
+    """Write the poses, and sum them up."""
+    from posebound.io.poses.fits import write_fit
+    from posebound.views.terminal import fit_tables, printing
+
+    notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, scenario, readings, fit)
     warnings = [*readings.warnings, *fit.warnings]
     if as_json:
         counts = {
@@ -67,12 +84,12 @@ def estimate(
     printing.show_notes(f"In {recordings.named(log)}", notes)
     printing.show(
         fit_tables.statuses(
-            fit, source.scenario, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad")
+            fit, scenario, _median(fit, "position_bound_m"), _median(fit, "orientation_bound_rad")
         )
     )
-    printing.show(fit_tables.outliers(fit, source.scenario))
+    printing.show(fit_tables.outliers(fit, scenario))
     printing.warn(warnings)
-    options.say_written(output)
+    options.say_written(output, *plots)
 
 
 def _median(fit: Fit, key: str) -> float:

@@ -43,15 +43,8 @@ def euler_rate_entries(q00: Real, q10: Real, q20: Real) -> tuple[Real, ...]:
     return q00, -q10 / level, zero, q10, q00 / level, zero, q20, zero, zero + 1.0
 
 
-def euler_angle(q: tuple[Real, ...], which: int) -> Real:
-    """Roll, pitch or yaw of a matrix's nine entries, away from pitch ±90°."""
-    if which == 1:
-        return np.arctan2(-q[6], np.sqrt(q[0] * q[0] + q[3] * q[3]))
-    return np.arctan2(q[7], q[8]) if which == 0 else np.arctan2(q[3], q[0])
-
-
 def euler_gradient(q: tuple[Real, ...], which: int) -> tuple[Real, Real, Real]:
-    """How that angle changes with a small rotation about the world axes."""
+    """How roll, pitch or yaw changes with a small rotation about the world axes, away from pitch ±90°."""
     square = q[0] * q[0] + q[3] * q[3]
     if which == 0:
         return q[0] / square, q[3] / square, 0.0

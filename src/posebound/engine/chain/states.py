@@ -12,6 +12,7 @@ from posebound.base.errors import PoseboundError, listed
 from posebound.engine.chain import motion
 from posebound.engine.chain.motion import ACCELEROMETER_BIAS, POSITION, SPIN, TURN, VELOCITY, Dynamics
 from posebound.engine.chain.recursion import RENEWAL, Belief, Changes, covariance_of, decorrelate, record
+from posebound.engine.problem import site_size
 from posebound.geometry.components import Vector, cross
 from posebound.model.error_sources import ErrorSource, error_sources
 from posebound.model.motion import DENSITIES, IMU_DEFAULTS, Motion
@@ -56,7 +57,7 @@ class States:
         self.noise = np.array([getattr(self.motion, key) for key in DENSITIES[self.motion.model]]) ** 2
         self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else np.zeros(3)
         self.is_point = _is_point(scenario)
-        self.length = _site_length(scenario)
+        self.length = site_size(scenario)
         self.sources = error_sources(scenario)
         self.loadings = _loadings(scenario, self.sources, self.moving)
         self.size = len(self.loadings.variance)
@@ -99,17 +100,8 @@ def required_motion(scenario: Scenario) -> Motion:
 
 
 def _is_point(scenario: Scenario) -> bool:
-    return not scenario.tags.positions.any() and all(
-        group.measured_at != "body" for group in scenario.measurements
-    )
-
-
-def _site_length(scenario: Scenario) -> float:
-    """The RMS distance of the anchors from their centre, or failing that of the tags, or a metre."""
-    sizes = (
-        float(np.sqrt(layout.positions.var(axis=0).sum())) for layout in (scenario.anchors, scenario.tags)
-    )
-    return next((size for size in sizes if size), 1.0)
+    """Whether not even the position depends on the orientation."""
+    return scenario._is_point and not scenario.tags.positions.any()
 
 
 def is_fresh(source: ErrorSource) -> bool:
@@ -138,7 +130,7 @@ def _loadings(scenario: Scenario, sources: list[ErrorSource], start: int) -> Loa
             parameter = np.tile(np.arange(len(variances)), len(row))
             row, factor = np.repeat(row, len(variances)), np.repeat(factor, len(variances))
         parts.append(np.stack([row, len(variance) + parameter, factor, scale]))
-        unknown = (DIFFUSE * max(_site_length(scenario), 1.0)) ** 2
+        unknown = (DIFFUSE * max(site_size(scenario), 1.0)) ** 2
         variance += np.minimum(variances, unknown).tolist()
         lifetime += [0.0 if is_fresh(source) else source.correlation_time or math.inf] * len(variances)
     table = np.concatenate(parts, axis=1)

@@ -14,14 +14,16 @@ from posebound.views.terminal.text_table import Table
 _MEANINGS = {
     "fine": "",
     "ambiguous": "another pose fits about as well",
-    "poor_fit": "the readings disagree beyond their noise; try --robust, or calibrate",
+    "poor_fit": "the readings disagree beyond their noise; calibrate, or give estimate --robust",
     "unobservable": "the readings do not fix the whole pose",
     "not_converged": "the search did not settle",
+    "lost": "the body had not been found yet, or not found again",
 }
 
 
 def status_counts(fit: Fit) -> dict[str, int]:
-    return {status: int(np.sum(fit.status == status)) for status in STATUSES}
+    counts = {status: int(np.sum(fit.status == status)) for status in _MEANINGS}
+    return {status: count for status, count in counts.items() if count or status in STATUSES}
 
 
 def statuses(fit: Fit, scenario: Scenario, position_bound: float, orientation_bound: float) -> Table:

@@ -1,0 +1,105 @@
+"""``posebound track``."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from posebound.base.errors import PoseboundError
+from posebound.cli import options, recordings
+from posebound.cli.estimate import report_fit
+from posebound.cli.table_options import reads_tables
+from posebound.io.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from posebound.model.motion_sensors import Imu, Odometry
+
+ImuPath = Annotated[
+    Path | None, typer.Option("--imu", metavar="FILE", help="The IMU's samples: a table, or a ROS bag.")
+]
+OdometryPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--odometry", metavar="FILE", help="Velocities along the body's axes, or poses that may drift."
+    ),
+]
+SensorOffset = Annotated[
+    str | None,
+    typer.Option(
+        "--imu-time-offset",
+        "--odometry-time-offset",
+        metavar="TIME",
+        help="Add this to the times of those samples.",
+    ),
+]
+
+
+@reads_tables
+def track(
+    scenario: options.ScenarioPath,
+    log: recordings.LogPaths,
+    output: Annotated[Path, options.output_option("The poses: .csv, or .tum for TUM.")],
+    imu: ImuPath = None,
+    odometry: OdometryPath = None,
+    causal: Annotated[
+        bool,
+        typer.Option("--filter", help="Give each pose from the readings up to it, as a live system would."),
+    ] = False,
+    sensor_offset: SensorOffset = None,
+    part: recordings.Part = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    *,
+    table: TableOptions,
+    imu_table: TableOptions,
+    odometry_table: TableOptions,
+) -> None:
+    """Where did the body go? Follows it through a log with the scenario's motion model."""
+    from posebound.engine.chain.states import required_motion
+    from posebound.estimators.tracker.track import track as run
+    from posebound.io.poses.files import TUM_SUFFIXES
+    from posebound.io.scenarios.reader import read_scenario
+    from posebound.views.terminal import printing
+
+    source = read_scenario(scenario)
+    outputs = [(output, (".csv", *TUM_SUFFIXES)), (plot, options.FIGURE_SUFFIXES)]
+    options.check_outputs(outputs, [*source.inputs, *log, imu, odometry])
+    with source.located():
+        required_motion(source.scenario)
+    sensors, notes = read_sensors(
+        source.scenario.dimension, imu, odometry, sensor_offset, imu_table, odometry_table
+    )
+    readings = recordings.read_readings(log, source.scenario, None, part, table, one_at_a_time=True)
+    with source.located(), printing.progress_bar("Tracking") as progress:
+        result = run(source.scenario, readings, smooth=not causal, progress=progress, **sensors)
+    if plot:
+        from posebound.views.figures.track_figure import Line, save_track_figure
+
+        label = f"{'filter' if causal else 'smoother'}'s stated error"
+        stated = Line(label, result.position_bound_m, result.orientation_bound_rad, {})
+        save_track_figure(plot, source.scenario, result.times, result.positions, [stated])
+    timed = replace(readings, times=result.times, notes={**readings.notes, **notes})
+    report_fit(source.scenario, log, timed, result, output, as_json, plot)
+
+
+def read_sensors(
+    dimension: int, imu: Path | None, odometry: Path | None, offset: str | None, *tables: TableOptions
+) -> tuple[dict[str, Any], dict[str, int]]:
+    """The arguments ``imu`` and ``odometry``, as far as their files are given, and notes on those."""
+    from posebound.io.motion_files import read_imu, read_odometry
+
+    sensors: dict[str, Imu | Odometry] = {}
+    if imu:
+        sensors["imu"] = read_imu(imu, options=tables[0])
+    if odometry:
+        sensors["odometry"] = read_odometry(odometry, dimension, options=tables[1])
+    if offset is not None and not sensors:
+        raise PoseboundError("goes with --imu or --odometry", ("--imu-time-offset",))
+    lag = recordings.seconds(offset or "0", "--imu-time-offset")
+    notes = {
+        f"{why} (--{name})": count for name, each in sensors.items() for why, count in each.notes.items()
+    }
+    return {name: replace(each, times=each.times + lag) for name, each in sensors.items()}, notes

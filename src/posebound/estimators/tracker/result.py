@@ -1,0 +1,101 @@
+"""What tracking returns, and the status of each pose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from posebound.base.arrays import Bools, Floats
+from posebound.bounds.joint import masked_covariance
+from posebound.bounds.unbounded import block_bounds
+from posebound.engine.chain import motion
+from posebound.engine.chain.paths import body_poses
+from posebound.engine.chain.states import States
+from posebound.estimators.fit import Fit
+from posebound.estimators.tracker.kernel import ALARM
+from posebound.geometry.pose import pose_axes
+
+_UNKNOWN_TURN = 0.6  # rad²; an orientation this vague about one axis is as good as unknown
+_STRAINED = 1.2  # a misfit that chance does not explain
+_UNKNOWN_SHIFT = 100.0  # times the square of the site's size
+
+
+@dataclass(frozen=True, eq=False)
+class Track(Fit):
+    """A ``Fit`` with one entry for each epoch of the log, at its ``times``.
+
+    The status is ``lost`` where the body has not been found yet, or not found again. ``velocities`` are those of the
+    body's origin or of its IMU, and NaN with odometry. ``misfit`` is taken over the readings about an epoch, and the
+    filter's ``residuals`` are its innovations.
+    """
+
+    covariances: Floats
+    position_bound_m: Floats
+    orientation_bound_rad: Floats
+    times: Floats
+    velocities: Floats
+
+
+class Estimates(NamedTuple):
+    """The attributes that a ``Track`` and a ``TrackedPose`` share, for some nodes."""
+
+    positions: Floats
+    matrices: Floats
+    velocities: Floats
+    covariances: Floats
+    position_bound_m: Floats
+    orientation_bound_rad: Floats
+    status: NDArray[Any]
+
+
+def is_remote(states: States, positions: Floats) -> Bools:
+    """Far outside the anchors, where the scenario does not say that the body goes. There a small error that readings
+    share moves the pose a long way, so only a fit that is good by the strictest measure is trusted.
+    """
+    scenario = states.scenario
+    corners = [corner for box in (scenario.confined, scenario.region) if box for corner in (box.min, box.max)]
+    site, places = np.vstack([scenario.anchors.positions, *corners]), positions[:, : scenario.dimension]
+    return np.asarray(
+        np.linalg.norm(places - places.clip(site.min(axis=0), site.max(axis=0)), axis=1) > states.length
+    )
+
+
+def estimates(
+    states: States,
+    table: Floats,
+    covariances: Floats,
+    surprises: Floats,
+    misfits: Floats,
+    ambiguous: Bools,
+    unsettled: Bools,
+) -> Estimates:
+    """From states and their covariances, which are NaN where the body is lost."""
+    size, axes = states.scenario.dimension, pose_axes(states.scenario.dimension)
+    poses, lost = body_poses(states, table), np.isnan(table[:, 0])
+    limits = np.repeat([_UNKNOWN_SHIFT * states.length**2, _UNKNOWN_TURN], 3)
+    unknown = ~(np.diagonal(covariances, axis1=1, axis2=2) < limits) | lost[:, None]
+    matrices, velocities = poses.matrices[:, :size, :size], table[:, motion.VELOCITY : motion.VELOCITY + size]
+    if states.is_point and states.motion.model == "constant_velocity":
+        unknown[:, [axis for axis in axes if axis >= 3]], matrices = True, np.full(matrices.shape, np.nan)
+    if states.motion.model == "odometry":
+        velocities = np.full(velocities.shape, np.nan)
+    vague = unknown.any(axis=1)
+    covariances[vague] = masked_covariance(covariances[vague], unknown[vague])
+    status = np.select(
+        [
+            lost,
+            (surprises > ALARM) | ((misfits > _STRAINED) & is_remote(states, poses.positions)),
+            unsettled,
+            unknown[:, : 3 if states.is_point else 6].any(axis=1),
+            ambiguous,
+        ],
+        ["lost", "poor_fit", "not_converged", "unobservable", "ambiguous"],
+        "fine",
+    )
+    own = covariances if size == 3 else covariances[:, np.array(axes)[:, None], axes]
+    return Estimates(
+        poses.positions[:, :size], matrices, velocities, own, *block_bounds(states, covariances), status
+    )

@@ -1,0 +1,105 @@
+"""``track``: a path from a log of readings at their own times."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posebound.base.checks import floats
+from posebound.base.errors import PoseboundError, shown
+from posebound.base.progress import Progress, silent
+from posebound.bounds.notices import motion_notices
+from posebound.engine.chain.states import States
+from posebound.estimators.estimate import true_models
+from posebound.estimators.tracker.result import Track
+from posebound.estimators.tracker.run import Run
+from posebound.estimators.tracker.sensor_checks import checked_samples
+from posebound.model.log import Log
+from posebound.model.motion_sensors import Imu, Odometry
+from posebound.model.notice import Notice
+from posebound.model.scenario import Scenario, require_scenario
+
+_OFTEN = 0.1  # of the epochs
+
+
+def track(
+    scenario: Scenario,
+    log: Log,
+    imu: Imu | ArrayLike | None = None,
+    smooth: bool = True,
+    *,
+    odometry: Odometry | None = None,
+    progress: Progress | None = None,
+) -> Track:
+    """The pose at each epoch of ``log``, from all readings, or without ``smooth`` from those up to each epoch.
+
+    It needs no initial pose, resists outliers, and finds the body again after losing it. The scenario's ``motion``
+    says whether an ``imu`` or ``odometry`` is needed. ``imu`` may be an array (n, 7) of the time, the angular velocity
+    and the acceleration.
+    """
+    require_scenario(scenario)
+    states = States(true_models(scenario))
+    sensor, run = motion_sensor(states.motion.model, imu, odometry), Run(states, log)
+    samples, notices = checked_samples(run, sensor)
+    feed, report = run.feed(samples), progress or silent
+    result = run.smoothed(feed, samples, report) if smooth else run.filtered(feed, report)
+    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(result)))
+
+
+def motion_sensor(
+    model: str, imu: Imu | ArrayLike | None, odometry: Odometry | None
+) -> Imu | Odometry | None:
+    """The one that a motion model needs."""
+    for name, given in (("imu", imu), ("odometry", odometry)):
+        if given is not None and model != name:
+            raise PoseboundError(
+                f"is {model}, which has no use for {name} samples; write {name}", ("motion", "model")
+            )
+    if model != "constant_velocity" and imu is None and odometry is None:
+        raise PoseboundError(
+            f"{model} needs that sensor's samples; give them with --{model} FILE, or write constant_velocity",
+            ("motion", "model"),
+        )
+    if odometry is not None and not isinstance(odometry, Odometry):
+        raise PoseboundError(
+            f"expected an Odometry, as read_odometry gives, got {shown(odometry)}", ("odometry",)
+        )
+    if imu is None or isinstance(imu, Imu):
+        return odometry if imu is None else imu
+    if np.shape(imu)[1:] != (7,):
+        raise PoseboundError(
+            f"expected an Imu, as read_imu gives, or an array (n, 7), got {shown(imu)}", ("imu",)
+        )
+    table = floats(imu, "imu")
+    return Imu(table[:, 0], table[:, 1:4], table[:, 4:])
+
+
+def _status_notices(result: Track) -> Iterator[Notice]:
+    lost = result.status == "lost"
+    if lost.all():
+        yield Notice(
+            "never_found",
+            "The body was never found: no few seconds of readings fix its position. Check the scenario with "
+            "'posebound bound'.",
+        )
+    elif (losses := np.flatnonzero(lost[1:] & ~lost[:-1])).size:
+        first = result.times[losses[0] + 1] - result.times[0]
+        times = "once" if len(losses) == 1 else f"{len(losses):,} times, first"
+        yield Notice(
+            "lost", f"The body was lost {times} after {first:.4g} s, since too few readings arrived."
+        )
+    if (poor := float(np.mean(result.status == "poor_fit"))) > _OFTEN:
+        yield Notice(
+            "poor_fits",
+            f"In {poor:.0%} of the epochs many readings disagree with the path. The noise or the motion's densities "
+            "may be too small, or the anchors or offsets wrong; 'posebound calibrate' fits them.",
+        )
+    if (ambiguous := float(result.ambiguous.mean())) > _OFTEN:
+        yield Notice(
+            "ambiguous",
+            f"In {ambiguous:.0%} of the epochs another path, such as a mirror image, explains the readings about as "
+            "well. Say where the body can be with 'confined', or add an anchor out of the others' plane.",
+        )
