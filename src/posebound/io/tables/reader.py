@@ -18,9 +18,10 @@ from posebound.io.tables import shape as table_shape
 from posebound.io.tables.decoding import open_text
 from posebound.io.tables.forks import require_own_process
 from posebound.io.tables.headers import Column, Roles, field_named, plain, split_unit
+from posebound.io.tables.lines import table_rows
 from posebound.io.tables.numbers import NumberReader
 from posebound.io.tables.options import TableOptions
-from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape, split_record
+from posebound.io.tables.shape import HEAD_LINES, SPACE, HeaderScore, find_shape
 from posebound.io.tables.source import Source
 from posebound.io.text import FilePath
 
@@ -29,7 +30,6 @@ MAX_FAULTS = 3
 MAX_FAULT_SHARE = 0.05
 
 _SKIP = ("_", "skip", "")
-_JOINT = "\x1f"
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _UNITS_IN_PROSE = {
     "length": r"mm|cm|millimet\w+|centimet\w+|inch(?:es)?|feet|ft",
@@ -214,7 +214,7 @@ class Table:
         first_line = self.shape.start + 1
         for text, following in itertools.pairwise(itertools.chain(filter(None, self._blocks), [None])):
             assert text is not None
-            rows, separator = _lines(text, first_line, self.shape.separator)
+            rows, separator = table_rows(text, first_line, self.shape.separator)
             first_line += text.count("\n")
             self.rows += rows.height
             if following is None and rows.height:
@@ -279,42 +279,6 @@ def report_faults(source: Source, faults: int, rows: int, line: int, problem: st
             line,
         )
     source.note(f"unreadable rows, the first on line {line} ({problem})", faults)
-
-
-def _lines(text: str, first_line: int, separator: str) -> tuple[pl.DataFrame, str]:
-    """The rows of a block with their quotes resolved, and the mark that now separates their cells."""
-    rows = pl.DataFrame({"text": text.split("\n")}).with_row_index("line", first_line)
-    line = pl.col("text")
-    if any(mark in text for mark in "#%/`"):
-        start = line.str.strip_chars_start()
-        comment = start.str.contains(table_shape.COMMENT) & ~start.str.contains(table_shape.SHEET_ERROR)
-        uncommented = line.str.replace(table_shape.TRAILING_COMMENT, "${1}")
-        rows = rows.with_columns(text=pl.when(comment).then(pl.lit("")).otherwise(uncommented))
-    if separator == SPACE:
-        line = line.str.strip_chars().str.replace_all(r"\s{2,}|\t", SPACE)
-        if ":" in text:
-            line = line.str.replace_all(table_shape.DATE_THEN_TIME, "${1}T${2}")
-        rows = rows.with_columns(line)
-    if '"' in text:
-        rows, separator = rows.with_columns(text=_unquoted(rows["text"], separator)), _JOINT
-    return rows.filter(pl.col("text").str.strip_chars(f"{separator} \t\xa0") != ""), separator
-
-
-def _unquoted(lines: pl.Series, separator: str) -> pl.Series:
-    """Lines with ``_JOINT`` between their cells. Only those with awkward quotes go through Python."""
-    mark = f"\\x{ord(separator):02x}"
-    cell = f'( *"[^"{mark}]*" *|[^"{mark}]*)'
-    awkward = (~lines.str.contains(f"^{cell}({mark}{cell})*$")).arg_true().to_list()
-    joined = lines.str.replace_all('"', "", literal=True).str.replace_all(separator, _JOINT, literal=True)
-    if not awkward:
-        return joined
-    raw, result, end = lines.to_list(), joined.to_list(), 0
-    for index in awkward:
-        if index >= end:
-            cells, span = split_record(raw, index, separator)
-            end = index + span
-            result[index:end] = [_JOINT.join(cells)] + [""] * (span - 1)
-    return pl.Series(result)
 
 
 @contextmanager
