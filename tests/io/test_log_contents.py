@@ -215,6 +215,13 @@ def test_every_unused_column_is_named(read):
     assert noted(read("time,epoch,a,tag,unit\n0,1,1,cart,9\n", site()), "'epoch', 'tag' and 'unit'") == 3
 
 
+@pytest.mark.parametrize("word", ["id", "anchor", "Addr_"])
+def test_numbered_slots_go_by_their_ids(read, word):
+    scenario = site(anchors=dict(zip("0123", ANCHORS.values(), strict=True)))
+    log = read(f"time,{word}0,range0,{word}1,range1_cm\n0,3,4.5,2,550\n1,0,1.5,,\n", scenario)
+    np.testing.assert_array_equal(log.readings, [[NAN, NAN, 5.5, 4.5], [1.5, NAN, NAN, NAN]])
+
+
 def test_a_wide_table_may_have_a_row_for_each_tag(read):
     text = "time,tag,a,b\n0,S,1,2\n0,T,3,4\n"
     assert read(text, site(tags="ST")).readings[0, :4].tolist() == [1, 3, 2, 4]

@@ -108,22 +108,7 @@ def read_frames(frames: Iterable[Frame], matcher: Matcher) -> Heard:
             raise source.error(f"names over {_MAX_NAMES:,} devices; check which field holds the ids")
     code, times = np.asarray(codes), np.repeat(clock.seconds(), sizes)
     cleaner = ValueCleaner(source, index, source.options._unit_size)
-    counts = np.bincount(code, minlength=len(names))
-    channel_of, size_of, sign_of = (
-        np.empty(len(names), dtype=np.int32),
-        np.ones(len(names)),
-        np.ones(len(names)),
-    )
-    alias = _sole_tag(matcher, [key for key, _ in names])
-    for (key, unit), number in names.items():
-        match = matcher.match(key._replace(tag=None) if key.tag == alias else key, None)
-        matcher.count(match, int(counts[number]))
-        channel_of[number], sign_of[number] = match.channel, match.sign
-        if match.channel >= 0:
-            try:
-                size_of[number] = cleaner.size(match.channel, unit)
-            except PoseboundError as error:
-                raise source.error(error.message) from None
+    channel_of, size_of, sign_of = _match(matcher, cleaner, list(names), np.bincount(code))
     source.note("readings with a time that cannot be read, skipped", int((~np.isfinite(times)).sum()))
     keep = (channel_of[code] >= 0) & np.isfinite(times)
     matcher.report(int(keep.sum()), None)
@@ -139,6 +124,24 @@ def read_frames(frames: Iterable[Frame], matcher: Matcher) -> Heard:
         _find_rounds(heard, matcher, frame_of)
     source.note("log without times, whose epochs are numbered", clock.timing is Timing.ORDER)
     return heard
+
+
+def _match(
+    matcher: Matcher, cleaner: ValueCleaner, names: list[tuple[Key, str | None]], counts: Ints
+) -> tuple[Ints, Floats, Floats]:
+    """The channel, the unit's size and the sign for each set of names with its unit."""
+    channels, sizes, signs = np.empty(len(names), dtype=np.int32), np.ones(len(names)), np.ones(len(names))
+    alias = _sole_tag(matcher, [key for key, _ in names])
+    for number, (key, unit) in enumerate(names):
+        match = matcher.match(key._replace(tag=None) if key.tag == alias else key, None)
+        matcher.count(match, int(counts[number]))
+        channels[number], signs[number] = match.channel, match.sign
+        if match.channel >= 0:
+            try:
+                sizes[number] = cleaner.size(match.channel, unit)
+            except PoseboundError as error:
+                raise matcher.source.error(error.message) from None
+    return channels, sizes, signs
 
 
 def _sole_tag(matcher: Matcher, keys: list[Key]) -> str | None:

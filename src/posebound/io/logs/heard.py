@@ -26,7 +26,11 @@ class Timing(Enum):
 
 @dataclass
 class Heard:
-    """One entry for each value, NaN included. With ``in_rounds``, an epoch ends where a channel comes again."""
+    """One entry for each value, NaN included.
+
+    With ``in_rounds``, an epoch ends where a channel comes again. ``from_messages`` says that the values are a
+    device's own reports of plain links, which may be gathered so.
+    """
 
     source: Source
     timing: Timing

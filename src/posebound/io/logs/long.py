@@ -75,12 +75,22 @@ class _ValueColumn:
 
 
 def read_long(
-    table: Table, matcher: Matcher, found: Mapping[str, Column], headed: Mapping[Column, Key]
+    table: Table,
+    matcher: Matcher,
+    found: Mapping[str, Column],
+    headed: Mapping[Column, Key],
+    ids: Mapping[Column, Column] | None = None,
 ) -> Heard:
-    """``headed`` has the columns of values, with the names that their headers give."""
+    """``headed`` has the columns of values, with the names that their headers give.
+
+    ``ids`` has the column of anchors for each of them, where they do not share one.
+    """
     index, clock = matcher.index, Clock(table, found)
     cleaner = ValueCleaner(table.source, index, table.unit_size)
-    readers = [_ValueColumn(table, column, own, found, matcher, cleaner) for column, own in headed.items()]
+    readers = [
+        _ValueColumn(table, column, own, {**found, "anchor": ids[column]} if ids else found, matcher, cleaner)
+        for column, own in headed.items()
+    ]
     note_unused(
         table, [*clock.columns, *headed, *(column for each in readers for column in each.keys.values())]
     )
