@@ -24,6 +24,7 @@ from posebound.studies.adjustment.sample import Sample, as_log
 from posebound.studies.adjustment.terms import ANCHORS, COMMON, OFFSETS, SCALE, TAGS, TIME, Terms
 from posebound.studies.calibration import blind_spots, faults, groups
 from posebound.studies.calibration.groups import GroupCalibration
+from posebound.studies.calibration.materials import fit_walls
 from posebound.studies.calibration.noise_fit import CORRELATED, HEAVY_TAILED, PER_LINK
 from posebound.studies.calibration.refinement import Run
 from posebound.studies.calibration.steps import refine
@@ -85,6 +86,8 @@ def calibrate(
     sample = Sample.of(scenario, log, reference, lag)
     mended, readings, faulty = _without_blunders(scenario, sample)
     poses = sample.poses(mended, readings)
+    walls = fit_walls(mended, readings, poses, reference is not None)
+    readings = readings - walls.mean
     report(1, _STAGES)
 
     offered = _offered(reference, log.timed, move_tags, move_anchors)
@@ -107,17 +110,18 @@ def calibrate(
     after = terms.problem.in_columns(systematic.held_out_errors())
     # Fitted poses hide the part of a correlation that matters to the bound.
     richest = HEAVY_TAILED if not covariance else CORRELATED if reference else PER_LINK
+    in_the_clear = walls.without_scatter(after)
     fits = {
         index: fit
         for index in range(len(scenario.measurements))
-        if (fit := groups.noise_of(scenario, index, after, richest))
+        if (fit := groups.noise_of(scenario, index, in_the_clear, richest))
     }
     report(4, _STAGES)
     written, fitted, details = _written(systematic, move_anchors)
     result = terms.corrected(
         mended if move_anchors else scenario, adjustment.state.coefficients * written, fits
     )
-    result = groups.with_noise(result, fits)
+    result = groups.with_noise(result, fits).replace(materials=walls.scenario.materials)
     if reference and len(fits) == len(scenario.measurements):
         # The held-out errors hold all that the survey got wrong, so it must not count twice.
         result = result.replace(anchors=result.anchors.replace(position_sigma=0.0))
@@ -125,10 +129,11 @@ def calibrate(
     refined = refine(result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag))
     warnings = [notice for _, notice in sorted((odd | faulty).items())]
     warnings += [*systematic.warnings, *remarks, *_remarks(result, sample, summaries), *refined.warnings]
+    warnings += walls.warnings
     report(_STAGES, _STAGES)
     return Calibration(
         refined.scenario,
-        (*fitted, *refined.fitted),
+        (*fitted, *walls.fitted, *refined.fitted),
         systematic.gains,
         summaries,
         tuple(warnings),
@@ -137,7 +142,7 @@ def calibrate(
         before,
         after,
         corrections(adjustment, written),
-        details | dict(refined.fitted),
+        details | walls.fitted | dict(refined.fitted),
     )
 
 
