@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
-from posebound.base.progress import silent
+from posebound.base.progress import Progress, silent
 from posebound.bounds.notices import motion_notices
 from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.rotations import as_rpy
@@ -192,12 +192,22 @@ class Coverage:
             int(self._rivals.checked.sum()) if self._rivals and self._rivals.sampled else None,
         )
 
-    @cached_property
+    @property
     def _rivals(self) -> RivalCheck | None:
-        if not self._most_checked:
-            return None
-        bounds, lost = self.position_bounds_m, self._lost_anchor
-        return check_rivals(self.scenario, self._places, bounds, lost, self._most_checked, self._threads)
+        return self._look_for_rivals(silent)
+
+    def _look_for_rivals(self, progress: Progress) -> RivalCheck | None:
+        """Only the first call does the work."""
+        if self._most_checked and not self._rival_checks:
+            bounds, lost, most = self.position_bounds_m, self._lost_anchor, self._most_checked
+            self._rival_checks.append(
+                check_rivals(self.scenario, self._places, bounds, lost, most, self._threads, progress)
+            )
+        return self._rival_checks[0] if self._rival_checks else None
+
+    @cached_property
+    def _rival_checks(self) -> list[RivalCheck]:
+        return []
 
     def _within(self, requirement: Requirement, position: Floats, orientation: Floats) -> Bools:
         if requirement:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
+from posebound.base.progress import Progress
 from posebound.bounds.ambiguity import Rivals, find_rivals
 from posebound.geometry.pose import Poses
 from posebound.model.scenario import Scenario
@@ -37,6 +38,7 @@ def check_rivals(
     lost_anchor: Ints | None,
     most: int,
     threads: int | None,
+    progress: Progress,
 ) -> RivalCheck:
     """At up to ``most`` poses whose position ``bounds`` are finite, each without its ``lost_anchor``."""
     wanted = places.counted(bounds) & np.isfinite(bounds)
@@ -52,7 +54,7 @@ def check_rivals(
         rest = scenario if anchor < 0 else with_anchors(scenario, np.arange(len(scenario.anchors)) != anchor)
         which = np.flatnonzero(lost == anchor)
         for tile, near in tiles(rest, truths.positions[which], _POSES_IN_TILE) if rest else ():
-            found = find_rivals(near, truths[which[tile]], threads)
+            found = find_rivals(near, truths[which[tile]], threads, progress)
             rivals.poses[which[tile]], rivals.chi_square[which[tile]] = found.poses, found.chi_square
     ambiguous, unchecked = np.zeros(len(due), dtype=bool), due & ~checked
     ambiguous[place[rivals.found]] = True
