@@ -16,7 +16,12 @@ from posebound.model.placement import OBJECTIVES
 @reads_tables
 def place(
     scenario: options.ScenarioPath,
-    output: Annotated[Path, options.output_option("The scenario with the new layout.", "SCENARIO")],
+    output: Annotated[
+        Path,
+        options.output_option(
+            "The scenario with the new layout. A mounting list goes beside it.", "SCENARIO"
+        ),
+    ],
     plot: options.Plot = None,
     objective: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"In place of the scenario's: {', '.join(OBJECTIVES)}.")
@@ -33,6 +38,7 @@ def place(
     survive_loss: Annotated[
         bool, typer.Option("--survive-loss", help="Count each pose with the worst loss of one anchor.")
     ] = False,
+    tracked: options.Tracked = False,
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
@@ -52,6 +58,7 @@ def place(
 
     Ctrl-C keeps the best layout so far. Exits with 1 if a --require limit is missed; the best layout is written anyway.
     """
+    from posebound.io.mounting_list import write_mounting_list
     from posebound.io.poses.on_site import read_path
     from posebound.io.scenarios.reader import read_scenario
     from posebound.io.scenarios.writer import SCENARIO_SUFFIXES, write_scenario
@@ -60,8 +67,10 @@ def place(
 
     limits = options.requirement(require_position, require_orientation)
     wanted, source = options.required_share(require_share, limits), read_scenario(scenario)
+    mounting = output.parent / f"{output.stem}_mounting.csv"
     options.check_outputs(
-        [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory]
+        [(output, SCENARIO_SUFFIXES), (mounting, ()), (plot, options.FIGURE_SUFFIXES)],
+        [*source.inputs, trajectory],
     )
     site = source.scenario.replace(region=options.changed_region(source.scenario.region, step, yaw_deg))
     rules = site.placement.replace(objective=objective) if site.placement and objective else None
@@ -77,6 +86,7 @@ def place(
             add=add,
             fewest=fewest,
             survive_loss=survive_loss,
+            tracked=tracked,
             starts=starts,
             seed=seed,
             threads=threads,
@@ -89,6 +99,7 @@ def place(
         result.scenario,
         f"The {key} were placed by posebound, for the objective '{result.objective}'.",
     )
+    write_mounting_list(mounting, result.scenario, key)
     if plot:
         from posebound.views.figures.map_figure import save_comparison
 
@@ -102,6 +113,9 @@ def place(
             "within_share",
             "requirement_met",
             "tried",
+            "mounting_error_m",
+            "mounted_off_share",
+            "worst_loss",
             "interrupted",
             "warnings",
         )
@@ -117,13 +131,16 @@ def place(
     else:
         printing.show_notes(f"In {trajectory}", options.path_notes(path))
         for each in placement_tables.placement_tables(
-            result, key, limits, wanted if require_share or fewest else None, survive_loss
+            result, key, limits, wanted if require_share or fewest else None
         ):
             printing.show(each)
+        if check := placement_tables.mounting_check(result, key, tracked):
+            printing.say()
+            printing.say(check)
         printing.warn(result.warnings)
         options.verdict(limits, bool(result.requirement_met), wanted)
         if result.requirement_met is False or result.interrupted:
             printing.say(f"{'Interrupted. ' * result.interrupted}This is the best layout that was found.")
-        options.say_written(output, plot)
+        options.say_written(output, mounting, plot)
     if result.interrupted or result.requirement_met is False:
         raise typer.Exit(options.INTERRUPTED if result.interrupted else options.MISSED)

@@ -6,8 +6,11 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from posebound.base.errors import PoseboundError
 from posebound.model.measurement import Measurement
+from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario
 
 
@@ -16,14 +19,26 @@ def ties_links(group: Measurement) -> bool:
     return group.covariance is not None or any(bias.covariance is not None for bias in group.bias)
 
 
+def _members(scenario: Scenario, key: str, index: int) -> list[str]:
+    """The anchors or tags that a group links, without a fixed reference."""
+    rows = scenario._rows
+    links = rows.links_of(index)
+    ends = rows.anchor[links] if key == "anchors" else rows.tag[links]
+    if key == "anchors" and any_reference(scenario.anchors, scenario.measurements[index]):
+        ends = np.r_[ends, rows.reference[links]]
+    return [getattr(scenario, key).names[number] for number in np.unique(ends[ends >= 0])]
+
+
 def needed(scenario: Scenario, key: str, fixed: Collection[str]) -> list[str]:
     """The devices that cannot go: fixed ones, references, and one for each group that has none of those."""
     names = getattr(scenario, key).names
     kept = set(fixed) | {group.reference for group in scenario.measurements if key == "anchors"}
-    for index in range(len(scenario.measurements)):
-        members = [getattr(link, key[:-1]) for link in scenario.links if link.group == index]
-        if kept.isdisjoint(members):
-            kept.add(members[0])
+    for index, group in enumerate(scenario.measurements):
+        members = _members(scenario, key, index)
+        # A difference between whichever anchors are heard takes two of them.
+        least = 2 if key == "anchors" and any_reference(scenario.anchors, group) else 1
+        others = [name for name in members if name not in kept]
+        kept.update(others[: max(0, least - len(members) + len(others))])
     return [name for name in names if name in kept]
 
 
@@ -38,7 +53,7 @@ def with_count(scenario: Scenario, key: str, count: int, fixed: Collection[str])
         )
     spare = [name for name in layout.names if name not in kept]
     names = [name for name in layout.names if name not in spare[count - len(kept) :]]
-    linked = {getattr(link, key[:-1]) for link in scenario.links}
+    linked = {name for index in range(len(scenario.measurements)) for name in _members(scenario, key, index)}
     model = [name for name in layout.names if name in linked]
     model = [name for name in model if name not in fixed] or model
     stem = re.sub(r"\d+$", "", model[-1]) if model[-1][-1].isdigit() else key[0].upper()

@@ -57,9 +57,9 @@ class Mounts:
         mount = np.sum((clipped - points[:, None]) ** 2, axis=-1).argmin(axis=1)
         return clipped[np.arange(len(points)), mount], mount
 
-    def onto(self, points: Floats, mount: Ints) -> Floats:
-        """The nearest point to each on its own mount."""
-        result = points.clip(self.low[mount], self.high[mount])
+    def onto_surfaces(self, points: Floats, mount: Ints) -> Floats:
+        """Each point whose mount is a surface, moved onto that."""
+        result = points.copy()
         for index, surface in self._surfaces.items():
             result[mount == index] = surface.nearest(points[mount == index])
         return np.asarray(result)
@@ -124,7 +124,7 @@ class Mounts:
         if not self.discrete:
             lattices = [self._lattice(low, high) for low, high in zip(self.low, self.high, strict=True)]
             mount = np.repeat(np.arange(len(lattices)), [len(lattice) for lattice in lattices])
-            points = self.onto(np.concatenate(lattices), mount)
+            points = self.onto_surfaces(np.concatenate(lattices), mount)
         for axes in itertools.permutations(range(3)):
             yield points[np.lexsort(points.T[list(axes)])]
         outwards = np.linalg.norm(points - points.mean(axis=0), axis=1)

@@ -11,6 +11,8 @@ from posebound.model.requirement import Requirement
 
 # A search sees the worst case as this power mean of the variances, which has a slope.
 _POWER = 30
+# Where only passing counts: the width of the step from pass to fail, and the slope beyond it, in log variance.
+_STEP_WIDTH, _SLOPE_BEYOND = 0.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Objective:
     share: float | None
     dimension: int
     headings: int  # so many poses in a row belong to one place
+    pass_or_fail: bool = False  # whether all that counts is how many places are within the limits
 
     def per_pose(self, scores: Floats) -> Floats:
         """A positive number for each pose; for a requirement, the square of the larger ratio to a limit."""
@@ -42,6 +45,11 @@ class Objective:
         values = np.nan_to_num(values, nan=1e250, posinf=1e250).clip(1e-250, 1e250)
         if self.name == "log_det":
             return np.asarray(np.log(values).mean(axis=-1) / 3)
+        if self.pass_or_fail:
+            logs = np.log(values)
+            failing = 0.5 + 0.5 * np.tanh(logs / (2 * _STEP_WIDTH)) + _SLOPE_BEYOND * np.maximum(logs, 0)
+            # The last term still tells layouts apart when every place passes.
+            return np.asarray(np.log(np.mean(failing + 1e-3 * np.minimum(values, 1), axis=-1)))
         if self.name == "worst_case" or self.share == 1:
             top = values.max(axis=-1, keepdims=True)
             return np.asarray(

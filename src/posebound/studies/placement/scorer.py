@@ -2,163 +2,159 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from posebound.base.arrays import Floats, swapped
 from posebound.base.threads import core_count, in_chunks
 from posebound.bounds.batch import bound_runner
-from posebound.bounds.joint import Joint, careful_chunk
-from posebound.engine.compiled import driver, results
+from posebound.engine.compiled import results
 from posebound.engine.compiled.plan import make_plan
+from posebound.engine.links import check_own_code
 from posebound.engine.system import System
-from posebound.geometry.pose import Poses
+from posebound.geometry.pose import COMPONENTS, Poses
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
-from posebound.studies.placement.objectives import Objective
+from posebound.studies.placement.brief import Brief
+from posebound.studies.placement.device_tables import only_on, with_devices
 
 # An unobservable pose counts as if its bound were this many times one link's error, which leaves a slope.
 _WEAK_PRIOR = 3e3
 _CHUNK_SCORES = 200_000
+# Starting threads pays only for so many poses times devices, which take some milliseconds.
+_WORTH_THREADS = 40_000
 
 
-def with_devices(scenario: Scenario, devices: Any) -> Scenario:
-    """The scenario with the places and aims of a device table."""
-    anchors, tags = np.split(devices, [len(scenario.anchors)])
-    size = scenario.dimension
-    return scenario.replace(
-        anchors=scenario.anchors.replace(positions=anchors["position"][:, :size], rotations=anchors["axes"]),
-        tags=scenario.tags.replace(positions=tags["position"][:, :size], boresight=tags["aim"]),
-    )
+class Sample(NamedTuple):
+    """Sets of poses. With ``offsets`` (sets, devices, 3), each set sees the devices mounted off by its own."""
+
+    poses: Sequence[Poses]
+    offsets: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.poses))
 
 
-def _without(system: System, devices: Any) -> System:
-    rows, off = system.scenario._rows, ~devices["on"]
-    return system.without(
-        off[rows.anchor]
-        | off[len(system.scenario.anchors) + rows.tag]
-        | (off[rows.reference] & (rows.reference >= 0))
-    )
+def searched_scenario(brief: Brief, scenario: Scenario) -> Scenario:
+    """With the angles held that a point does not have, and those that a tracker gets from gravity."""
+    held: tuple[str, ...] = ()
+    if scenario._is_point and brief.rules.move == "anchors":
+        held = COMPONENTS[3:] if scenario.dimension == 3 else ("yaw",)
+    elif brief.tracked and scenario.motion and scenario.motion.model == "imu" and scenario.dimension == 3:
+        held = ("roll", "pitch")
+    if not held:
+        return scenario
+    priors = {name: sigma for name, sigma in scenario.prior_sigma.items() if name not in held}
+    return scenario.replace(known=list(dict.fromkeys(scenario.known + held)), prior_sigma=priors)
 
 
 class Scorer:
-    """For device tables of one scenario. With ``losses``, each pose counts with the worst loss of one anchor."""
+    """For device tables of one scenario. ``gains`` multiply the variances of position and orientation."""
 
-    def __init__(self, scenario: Scenario, objective: Objective, losses: bool, threads: int | None) -> None:
-        self.scenario, self.objective, self.threads = scenario, objective, threads
-        self.losses: list[int | None] = list(range(len(scenario.anchors))) if losses else [None]
-        self.compiled = bound_runner(scenario, np.inf, scores=True) is not None
-        self._runners: dict[int, driver.Runner] = {}
-        self._prior = np.zeros(6)
+    def __init__(self, brief: Brief, scenario: Scenario, numpy_seconds: float) -> None:
+        """``numpy_seconds`` is about how long the search would take without the kernel."""
+        self.brief, self.scenario, self.gains = brief, searched_scenario(brief, scenario), np.ones(2)
+        self.losses: list[int | None] = list(range(len(scenario.anchors))) if brief.losses else [None]
+        some = brief.poses.given[:: 1 + len(brief.poses.given) // 20]
+        check_own_code(self.scenario, some)
+        self._prior, self._freedom = self._weak_prior(some), Freedom.of(self.scenario)
+        self._runners: dict[int, Any] = {}
+        self.compiled = bound_runner(self.scenario, numpy_seconds, scores=True) is not None
 
-    def set_scale(self, poses: Poses, lever: float) -> None:
-        """Fix the weak prior, from the links' typical information at some poses."""
-        system = System.at(self.scenario, poses[:: 1 + len(poses) // 20], visibility=False)
+    def _weak_prior(self, poses: Poses) -> Floats:
+        system = System.at(self.scenario, poses, visibility=False)
         strengths = system.weight * np.sum(system.linearisation.gradient**2, axis=-1)
         typical = float(np.median(strengths[strengths > 0])) if strengths.any() else 1.0
-        self._prior = (
-            typical / _WEAK_PRIOR**2 * np.repeat([1.0, (lever or float(system.lever_length[0])) ** 2], 3)
-        )
+        lever = self.brief.mounts.size / 2 if self.brief.rules.move == "tags" else system.lever_length[0]
+        return np.asarray(typical / _WEAK_PRIOR**2 * np.repeat([1.0, lever**2], 3))
 
-    def costs(self, devices: Any, poses: Poses, varied: int = 0, variants: Any = None) -> Floats:
+    def costs(self, devices: Any, sample: Sample, varied: int = 0, variants: Any = None) -> Floats:
         """The smooth objective for each variant of the device numbered ``varied``."""
-        variants = devices[[varied]] if variants is None else variants
-        size = max(1, 20 * _CHUNK_SCORES // len(poses))
-        parts = (
-            self._values(devices, poses, varied, variants[start : start + size])
-            for start in range(0, len(variants), size)
+        variants, objective = devices[[varied]] if variants is None else variants, self.brief.objective
+        size, costs = max(1, _CHUNK_SCORES // sample.size), []
+        for start in range(0, len(variants), size):
+            losses = self._after_losses(devices, sample, varied, variants[start : start + size])
+            costs.append(objective.smooth(reduce(np.maximum, map(objective.per_pose, losses))))
+        return np.concatenate(costs)
+
+    def variances(self, devices: Any, poses: Poses) -> Floats:
+        """(2, poses): of position and orientation."""
+        return np.asarray(
+            reduce(np.maximum, self._after_losses(devices, Sample([poses]), 0, devices[:1]))[0, :2]
         )
-        return np.concatenate([self.objective.smooth(part) for part in parts])
 
-    def _values(self, devices: Any, poses: Poses, varied: int, variants: Any) -> Floats:
-        worst = np.zeros((len(variants), 1))
+    def _after_losses(self, devices: Any, sample: Sample, varied: int, variants: Any) -> Iterator[Floats]:
+        """For each loss that counts, scores (variants, 4, poses)."""
+        count = len(devices)
+        tables = np.tile(np.concatenate([devices, variants], dtype=devices.dtype), (len(sample.poses), 1))
+        if sample.offsets is not None:
+            owner = np.r_[:count, np.full(len(variants), varied)]
+            tables["position"] = self.brief.error.displaced(tables["position"][0], sample.offsets[:, owner])
         for lost in self.losses:
-            rest, tried = devices.copy(), variants
+            rest, tried = tables[:, :count].copy(), tables[:, count:]
             if lost is not None:
-                rest["on"][lost] = False
-                tried = rest[[lost]] if lost == varied else variants
-            scores = (self._by_kernel if self.compiled else self._by_numpy)(rest, poses, varied, tried)
+                rest["on"][:, lost] = False
+                tried = rest[:, [lost]] if lost == varied else tried
+            if self.compiled:
+                scores = self._by_kernel(rest, sample, varied, tried)
+            else:
+                parts = map(self._by_numpy, rest, sample.poses, repeat(varied), tried)
+                scores = np.concatenate(list(parts), axis=-1)
+            scores[:, :2] *= self.gains[:, None]
             scores[:, 3] += self._prior[0]
-            worst = np.maximum(worst, self.objective.per_pose(scores))
-        return worst
+            yield scores
 
-    def _by_kernel(self, devices: Any, poses: Poses, varied: int, variants: Any) -> Floats:
+    def _runner(self, varied: int) -> Any:
         if varied not in self._runners:
+            from posebound.engine.compiled.driver import Runner
+
             plan = make_plan(self.scenario, varied)
             assert plan is not None
             plan.settings["prior"] += self._prior
-            self._runners[varied] = driver.Runner(plan, scores=True)
-        out, turns = np.empty((len(variants), results.SCORE_ROWS, len(poses))), poses.matrices.reshape(-1, 9)
+            self._runners[varied] = Runner(plan, scores=True)
+            self._runners[varied].load()
+        return self._runners[varied]
+
+    def _by_kernel(self, tables: Any, sample: Sample, varied: int, variants: Any) -> Floats:
+        """``tables`` and ``variants`` have a row for each set of poses."""
+        runner, out = self._runner(varied), np.empty((variants.shape[1], results.SCORE_ROWS, sample.size))
+        ends = np.cumsum([0, *map(len, sample.poses)])
 
         def fill(chunk: slice) -> None:
-            self._runners[varied].run(
-                poses.positions[chunk],
-                turns[chunk],
-                out,
-                offset=chunk.start,
-                devices=devices,
-                variants=variants,
-            )
+            for poses, first, table, tried in zip(sample.poses, ends, tables, variants, strict=False):
+                some = slice(max(chunk.start - first, 0), max(chunk.stop - first, 0))
+                positions, turns = poses.positions[some], poses.matrices[some].reshape(-1, 9)
+                if len(positions):
+                    runner.run(
+                        positions, turns, out, offset=first + some.start, devices=table, variants=tried
+                    )
 
-        # Starting threads pays only for work of about a millisecond.
-        workers = core_count(self.threads) if len(poses) * (len(variants) + 4) > 4_000 else 1
-        in_chunks(fill, len(poses), 64 * -(-len(poses) // (64 * workers)), workers)
+        # Each chunk is worth a thread, and short enough to be cancelled.
+        work = variants.shape[1] + tables.shape[1]
+        workers = core_count(self.brief.threads) if sample.size * work > _WORTH_THREADS else 1
+        size = min(-(-sample.size // workers), _CHUNK_SCORES // work)
+        in_chunks(fill, sample.size, 64 * (size // 64 + 1), workers, self.brief.pace.beat)
         return out
-
-    @cached_property
-    def _freedom(self) -> Freedom:
-        return Freedom.of(self.scenario)
 
     def _by_numpy(self, devices: Any, poses: Poses, varied: int, variants: Any) -> Floats:
         freedom, out, devices = self._freedom, np.empty((len(variants), 4, len(poses))), devices.copy()
         basis, prior = freedom.basis(poses), np.diag((self._prior + freedom.prior_weight**2)[freedom.free])
         for scores, variant in zip(out, variants, strict=True):
+            self.brief.pace.beat()
             devices[varied] = variant
-            system = _without(System.at(with_devices(self.scenario, devices), poses), devices)
+            system = only_on(System.at(with_devices(self.scenario, devices), poses), devices["on"])
             rows = system.whitener.apply(system.linearisation.jacobian @ basis)
             inverse = np.linalg.inv(swapped(rows) @ rows + prior)
-            scores[:] = _scores(
-                system,
-                np.diagonal(basis @ inverse @ swapped(basis), axis1=1, axis2=2),
-                np.linalg.det(inverse),
-            )
+            variances = np.diagonal(basis @ inverse @ swapped(basis), axis1=1, axis2=2)
+            scores[:] = system_scores(system, variances, np.linalg.det(inverse))
         return out
 
-    def exact_scores(self, devices: Any, poses: Poses) -> Floats:
-        """(losses, 4, poses), without the weak prior: infinite where a pose is unobservable."""
-        return np.array([self._exact(devices, poses, lost) for lost in self.losses])
 
-    def _exact(self, devices: Any, poses: Poses, lost: int | None) -> Floats:
-        scenario, devices = with_devices(self.scenario, devices), devices.copy()
-        if lost is not None:
-            devices["on"][lost] = False
-        scores, doubtful = np.empty((4, len(poses))), np.arange(len(poses))
-        if self.compiled and (plan := make_plan(scenario)):
-            bounds, status = (
-                np.empty((1, results.BOUND_ROWS, len(poses))),
-                np.empty(len(poses), dtype=np.int8),
-            )
-            turns = poses.matrices.reshape(-1, 9)
-            driver.Runner(plan).run(poses.positions, turns, bounds, status=status, devices=devices)
-            driver.Runner(plan, scores=True).run(poses.positions, turns, scores[None], devices=devices)
-            scores[:2], scores[2, status != results.OBSERVABLE] = bounds[0, :2] ** 2, np.inf
-            doubtful = np.flatnonzero(status == results.DOUBTFUL)
-        size = careful_chunk(scenario)
-        for start in range(0, len(doubtful), size):
-            which = doubtful[start : start + size]
-            joint = Joint.of(_without(System.at(scenario, poses[which]), devices))
-            turns_free = np.sum(np.array(self._freedom.free) >= 3)
-            determinant = np.linalg.det(joint.inverse.root) ** 2 / joint.system.lever_length ** (
-                2 * turns_free
-            )
-            scores[:, which] = _scores(
-                joint.system, joint.variances, np.where(joint.observable, determinant, np.inf)
-            )
-        return scores
-
-
-def _scores(system: System, variances: Floats, determinant: Floats) -> Floats:
+def system_scores(system: System, variances: Floats, determinant: Floats) -> Floats:
     trace = np.sum(system.weight[..., None] * system.linearisation.gradient**2, axis=(1, 2))
     return np.array([variances[:, :3].sum(axis=1), variances[:, 3:].sum(axis=1), determinant, trace])

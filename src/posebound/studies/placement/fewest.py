@@ -1,0 +1,159 @@
+"""The fewest devices that meet a requirement. Each number starts from the layout that was found for another."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from posebound.engine.compiled.records import devices_of
+from posebound.studies.placement.brief import Brief
+from posebound.studies.placement.device_count import needed
+from posebound.studies.placement.mounts import NoRoom
+from posebound.studies.placement.planner import Planner
+from posebound.studies.placement.rivals import RivalRepair
+from posebound.studies.placement.tracked import match_scale
+from posebound.studies.placement.verdict import Verdict
+
+MOST_TRIED = 64
+# Each step up multiplies the number by 1 plus this many times the missing share, within these limits.
+_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.5, 1.25, 2.0
+# The rounds for a number: at a first look, and where its failure would settle the answer.
+_QUICK, _THOROUGH = 1, 4
+# The reach of the nearby moves in each sweep of a round, as a share of the mounts' size.
+_ROUND = (0.04, 0.015)
+# A layout that misses the wanted share by more than this is past mending by further rounds.
+_HOPELESS = 0.1
+# So many more rounds try to lift the answer's share by this much above the wanted one.
+_MARGIN_ROUNDS, _MARGIN = 2, 0.007
+# Up to so many movable devices, it is cheap to start afresh as well.
+_FEW_DEVICES = 8
+
+
+class Fewest:
+    """``results`` holds the best layout of each number that was tried."""
+
+    def __init__(self, brief: Brief) -> None:
+        self.brief, self.results = brief, dict[int, Verdict]()
+        self._planners: dict[int, Planner] = {}
+        key, fixed = brief.rules.move, brief.rules.fixed
+        self._given = len(getattr(brief.scenario, key))
+        self._least = max(len(needed(brief.scenario, key, fixed)), len(fixed) + 1)
+        self._steps = itertools.count()
+
+    def optimise(self) -> Verdict:
+        if enough := self._grow():
+            self._widen_margin(self._shrink(enough))
+        return self.best()
+
+    def best(self) -> Verdict:
+        if not self.results:
+            count = max(self._least, self._given)
+            self.results[count] = self._planner(count).best()
+        results = self.results.values()
+        if meeting := [each for each in results if each.meets]:
+            return min(meeting, key=len)
+        # Where more devices cover no more places, they are no better.
+        return min(results, key=lambda each: (-each.share, len(each) * bool(each.share), each.rank))
+
+    def _grow(self) -> int | None:
+        """A number that is enough, if there is one."""
+        count, limit, last = max(self._least, self._given), max(MOST_TRIED, self._given), None
+        while True:
+            try:
+                found = self._attempt(count, last, _THOROUGH if count == limit else _QUICK)
+            except NoRoom:
+                if count == self._least:
+                    raise
+                limit, count = count - 1, min(count - 1, ((last or self._least) + count + 1) // 2)
+                continue
+            if found.meets or count == limit:
+                return count if found.meets else None
+            growth = np.clip(
+                1 + _GROWTH * (self.brief.wanted_share - found.share), _LEAST_GROWTH, _MOST_GROWTH
+            )
+            last, count = count, min(limit, max(count + 1, round(count * growth)))
+
+    def _shrink(self, enough: int) -> int:
+        """Bisect, until a thorough try with one fewer fails."""
+        while enough > self._least:
+            failing = max((count for count in self.results if count < enough), default=self._least - 1)
+            count = min(enough - 1, (failing + enough + 1) // 2)
+            if self._attempt(count, enough, _THOROUGH if count == enough - 1 else _QUICK).meets:
+                enough = count
+            elif count == enough - 1:
+                break
+        return enough
+
+    def _widen_margin(self, count: int) -> None:
+        """A layout that has only just passed its trials with mounting errors may fail the next."""
+        for _ in range(_MARGIN_ROUNDS):
+            found = self.results[count]
+            if found.mounted_off_share is not None and found.share < min(
+                1, self.brief.wanted_share + _MARGIN
+            ):
+                self._attempt(count, count, _QUICK)
+
+    def _planner(self, count: int) -> Planner:
+        if count not in self._planners:
+            self._planners[count] = Planner(self.brief, count)
+        return self._planners[count]
+
+    def _attempt(self, count: int, source: int | None, rounds: int) -> Verdict:
+        pace, step, planner = self.brief.pace, next(self._steps), self._planner(count)
+        pace.start, pace.end = 1 - 0.8**step, 1 - 0.8 ** (step + 1)
+        layout = planner.start.copy() if source is None else self._adapted(source, planner)
+        for number in range(rounds):
+            if self.brief.tracked:
+                match_scale(planner.search, layout)
+            for radius in _ROUND:
+                planner.search.sweep(layout, radius)
+            found = self._note(self._judged(planner, layout))
+            pace.reach((number + 1) / rounds)
+            if found.meets or found.share < self.brief.wanted_share - _HOPELESS:
+                break
+        is_small = len(planner.movable) <= _FEW_DEVICES
+        if not found.meets and rounds == _THOROUGH and (is_small or self.brief.starts):
+            found = self._note(planner.optimise(layout))
+        return found
+
+    def _judged(self, planner: Planner, layout: Any) -> Verdict:
+        """A layout that fails by its rivals alone is mended in place."""
+        found = planner.verdict(layout)
+        if not found.meets and found.holding_share >= self.brief.wanted_share:
+            layout[:] = RivalRepair(planner.search).run([layout])
+            return planner.verdict(layout)
+        return found
+
+    def _note(self, found: Verdict) -> Verdict:
+        known = self.results.setdefault(len(found), found)
+        if (-found.share, found.rank) < (-known.share, known.rank):
+            self.results[len(found)] = found
+        return self.results[len(found)]
+
+    def _adapted(self, source: int, planner: Planner) -> Any:
+        """The layout for another number, without its least missed devices, or with more where they add most."""
+        other, found, key = self._planner(source), self.results[source].scenario, self.brief.rules.move
+        old, layout = devices_of(found), planner.start.copy()
+        spare = np.setdiff1d(
+            other.movable, other.peers[np.isin(getattr(found, key).names, needed(found, key, ()))]
+        )
+        for _ in range(source - planner.count):
+            old["on"][other.search.least_missed(old, spare[old["on"][spare]])] = False
+        kept = other.movable[old["on"][other.movable]]
+        names = dict(zip(getattr(planner.scenario, key).names, planner.peers, strict=True))
+        seats = [names.get(getattr(found, key).names[device - other.peers[0]], -1) for device in kept]
+        # A device whose name is gone takes over that of one which was dropped. The names left over are new.
+        free = [device for device in planner.movable if device not in seats]
+        seats = [seat if seat >= 0 else free.pop(0) for seat in seats]
+        for field in ("position", "axes", "aim"):
+            layout[field][seats] = old[field][kept]
+        if free:
+            taken = layout["position"][np.setdiff1d(planner.peers, free)]
+            try:
+                layout["position"][free] = self.brief.mounts.pack(len(free), taken, planner.rng, key)
+            except NoRoom:
+                return planner.start.copy()
+            planner.search.add_greedily(layout, np.array(free))
+        return layout
