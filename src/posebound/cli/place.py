@@ -96,7 +96,7 @@ def place(
     write_scenario(
         output,
         source,
-        result.scenario,
+        result.scenario.replace(region=source.scenario.region, placement=source.scenario.placement),
         f"The {key} were placed by posebound, for the objective '{result.objective}'.",
     )
     write_mounting_list(mounting, result.scenario, key)

@@ -17,12 +17,13 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.resolver import VersionedResolver
-from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import ORIENTATION_KEYS, as_rpy
 from posebound.io.scenarios.groups import SECTIONS
+from posebound.io.scenarios.nodes import as_name, as_node, styled, update_keys
 from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
+from posebound.io.scenarios.site_writer import edit_site
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
 from posebound.model.measurement import Measurement
@@ -32,7 +33,6 @@ from posebound.sensors.noise.registry import noise_name
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 # Keys whose values are dataclasses, or mappings of them, with fields that are named as in the file.
 _SECTIONS = ("motion", "materials")
-_PLAIN_NAME = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$)[A-Za-z_][\w.-]*")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
 _QUOTED = re.compile(r"""(?<!\w)(?:"(?:[^"\\]|\\.)*"|'[^']*')""")
 
@@ -46,8 +46,8 @@ class _AsTyped(VersionedResolver):
         return super().resolve(kind, value, implicit)
 
 
-def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str) -> None:
-    """Write ``source`` with the devices, groups, motion and materials of ``changed``; in YAML, under a ``remark``."""
+def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str | None = None) -> None:
+    """Write ``source`` with the devices, groups, motion and site of ``changed``; in YAML, under a ``remark``."""
     yaml = YAML()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsTyped, True, 1_000_000
     yaml.indent(mapping=2, sequence=4, offset=2)
@@ -69,7 +69,7 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         _rebase(tree["placement"], "candidates_file", source.path.parent, path.parent)
     groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
     for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
-        _update(node, _group_fields(old), _group_fields(new))
+        update_keys(node, _group_fields(old), _group_fields(new))
         for key in SECTIONS:
             if isinstance(node.get(key), str) or "path" in (node.get(key) or ()):
                 _rebase(node, key, source.path.parent, path.parent)
@@ -77,12 +77,14 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         _edit_section(
             tree, key, *(_section_fields(getattr(each, key, None)) for each in (source.scenario, changed))
         )
+    edit_site(tree, source.scenario, changed)
     if path.suffix.lower() == ".json":
         text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
     else:
         stream = io.StringIO()
         yaml.dump(tree, stream)
-        text = _with_comments(f"# {remark}\n{stream.getvalue()}", source.text)
+        heading = f"# {remark}\n" if remark else ""
+        text = _with_comments(heading + stream.getvalue(), source.text)
     parse_scenario(text, path)
     write_text(path, text)
 
@@ -101,11 +103,11 @@ def _with_comments(text: str, original: str) -> str:
 
 def _from_tree(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return CommentedMap((_name(key), _from_tree(item)) for key, item in value.items())
+        return CommentedMap((as_name(key), _from_tree(item)) for key, item in value.items())
     if isinstance(value, list):
         items = [_from_tree(item) for item in value]
-        return _styled(CommentedSeq(items), all(isinstance(item, str) for item in items))
-    return value if value is None or _is_number(value) else _name(value)
+        return styled(CommentedSeq(items), all(isinstance(item, str) for item in items))
+    return value if value is None or _is_number(value) else as_name(value)
 
 
 def _is_number(text: str) -> bool:
@@ -127,47 +129,10 @@ def _for_json(value: Any) -> Any:
     return json.loads(value) if _is_number(value) and json.dumps(json.loads(value)) == value else str(value)
 
 
-def _name(name: str) -> str:
-    return (
-        name if _PLAIN_NAME.fullmatch(name) or name in ("true", "false") else DoubleQuotedScalarString(name)
-    )
-
-
-def _styled(node: Any, flow: bool) -> Any:
-    node.fa.set_flow_style() if flow else node.fa.set_block_style()
-    return node
-
-
-def _node(value: Any) -> Any:
-    """Innermost lists and mappings go on one line."""
-    if isinstance(value, Mapping):
-        return _styled(
-            CommentedMap((_name(key), _node(item)) for key, item in value.items()),
-            not any(isinstance(item, Mapping) for item in value.values()),
-        )
-    if isinstance(value, list | tuple):
-        return _styled(
-            CommentedSeq(map(_node, value)),
-            not any(isinstance(item, Mapping | list | tuple) for item in value),
-        )
-    if isinstance(value, bool):
-        return str(value).lower()
-    return _name(value) if isinstance(value, str) else repr(float(f"{value + 0.0:.15g}")).removesuffix(".0")
-
-
-def _update(node: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    """Touch only the keys whose values have changed."""
-    for key in old.keys() - new.keys():
-        node.pop(key, None)
-    for key, value in new.items():
-        if value != old.get(key):
-            node[key] = _node(value)
-
-
 def _unshared(node: Any) -> Any:
     """Mappings that an alias or a merge shares get copies of their own, so that an edit changes one only."""
     if isinstance(node, CommentedMap) and (node.merge or node.anchor.value):
-        shared, node = node, _styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
+        shared, node = node, styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
         node.ca.items.update(shared.ca.items)
     for key in list(node) if isinstance(node, Mapping) else range(len(node)):
         if isinstance(node[key], Mapping | list) and (own := _unshared(node[key])) is not node[key]:
@@ -218,7 +183,7 @@ def _edit_section(tree: Any, key: str, old: Any, new: Any) -> None:
     if old == new:
         return
     if not (isinstance(tree.get(key), Mapping) and isinstance(old, Mapping) and isinstance(new, Mapping)):
-        tree[_name(key)] = _node(new)
+        tree[as_name(key)] = as_node(new)
         return
     for inner, value in new.items():
         _edit_section(tree[key], inner, old.get(inner), value)
@@ -270,14 +235,14 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
             continue
         node = devices.get(name)
         if not node or not isinstance(node, CommentedMap):
-            devices[_name(name)] = _node(fields["position"] if list(fields) == ["position"] else fields)
+            devices[as_name(name)] = as_node(fields["position"] if list(fields) == ["position"] else fields)
             continue
         if "position" not in before[name] and "position" in fields:
-            node.insert(0, "position", _node(fields["position"]))
+            node.insert(0, "position", as_node(fields["position"]))
         if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
             for form in ORIENTATION_KEYS:
                 node.pop(form, None)
-        _update(node, before[name], fields)
+        update_keys(node, before[name], fields)
 
 
 def _rebase(tree: Any, key: str, folder: Path, new_folder: Path) -> None:
@@ -287,4 +252,4 @@ def _rebase(tree: Any, key: str, folder: Path, new_folder: Path) -> None:
     holder, key = (tree[key], "path") if isinstance(tree[key], Mapping) else (tree, key)
     if not Path(holder[key]).is_absolute():
         moved = os.path.relpath(folder.resolve() / holder[key].replace("\\", "/"), new_folder.resolve())
-        holder[key] = _name(Path(moved).as_posix())
+        holder[key] = as_name(Path(moved).as_posix())
