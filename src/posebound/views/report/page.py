@@ -21,7 +21,8 @@ from posebound.version import __version__
 from posebound.views import words
 from posebound.views.figures import drawing
 from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
-from posebound.views.figures.site_drawing import drawn_heights, obstacle_shapes, wall_lines
+from posebound.views.figures.site_drawing import drawn_heights, obstacle_shapes
+from posebound.views.site_shapes import wall_lines
 from posebound.views.terminal import bound_tables, coverage_tables, tracking_tables
 
 # More than this many poses would make the page slow to open.
