@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from posebound.cli import options, recordings
+from posebound.cli.motion_sensors import ImuPath, OdometryPath, SensorOffset, read_sensors
 from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
@@ -33,12 +34,17 @@ def calibrate(
         typer.Option("--no-covariance", help="One noise model for all links of a group, as place needs."),
     ] = False,
     time_offset: recordings.TimeOffset = "0",
+    imu: ImuPath = None,
+    odometry: OdometryPath = None,
+    sensor_offset: SensorOffset = None,
     window: recordings.Window = None,
     part: recordings.Part = None,
     as_json: options.Json = False,
     *,
     table: TableOptions,
     truth_table: TableOptions,
+    imu_table: TableOptions,
+    odometry_table: TableOptions,
 ) -> None:
     """What are my sensors' errors? Fits them from a log, with a truth or without."""
     from posebound.io.scenarios.reader import read_scenario
@@ -50,9 +56,13 @@ def calibrate(
     source, lag = read_scenario(scenario), recordings.seconds(time_offset, "--time-offset")
     options.check_outputs(
         [(output, SCENARIO_SUFFIXES), (plot, options.FIGURE_SUFFIXES)],
-        [*source.inputs, *log, recordings.truth_file(truth) if truth else None],
+        [*source.inputs, *log, imu, odometry, recordings.truth_file(truth) if truth else None],
     )
-    readings = recordings.read_readings(log, source.scenario, window, part, table)
+    singly = truth is not None and source.scenario.motion is not None
+    readings = recordings.read_readings(log, source.scenario, window, part, table, singly)
+    sensors, sensor_notes = read_sensors(
+        source.scenario.dimension, imu, odometry, sensor_offset, imu_table, odometry_table
+    )
     with source.located(), printing.progress_bar("Fitting") as progress:
         poses = None if truth is None else recordings.read_truth(truth, source.scenario, truth_table)
         result = run(
@@ -64,6 +74,7 @@ def calibrate(
             move_anchors=move_anchors,
             covariance=not no_covariance,
             progress=progress,
+            **sensors,
         )
     write_scenario(
         output,
@@ -75,7 +86,7 @@ def calibrate(
         from posebound.views.figures.calibration_figure import save_residual_figure
 
         save_residual_figure(result, plot)
-    notes, truth_notes = {**readings.notes, **result.notes}, getattr(poses, "notes", {})
+    notes, truth_notes = {**readings.notes, **sensor_notes, **result.notes}, getattr(poses, "notes", {})
     warnings = [*readings.warnings, *result.warnings]
     if as_json:
         fields = {

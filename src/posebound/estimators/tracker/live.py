@@ -17,8 +17,8 @@ from posebound.estimators.estimate import true_models
 from posebound.estimators.inputs import checked_readings
 from posebound.estimators.tracker.bank import Bank, Found
 from posebound.estimators.tracker.feed import Columns, Feed, Samples, drives_from, sensed_table
+from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.estimators.tracker.result import estimates
-from posebound.estimators.tracker.track import motion_sensor
 from posebound.model.motion_sensors import Imu, Odometry
 from posebound.model.scenario import Scenario, require_scenario
 
@@ -104,12 +104,12 @@ class Tracker:
     def add_imu(self, time: float, angular_velocity: ArrayLike, acceleration: ArrayLike) -> None:
         """One sample along the IMU's own axes, in rad/s and m/s²."""
         sample = Imu(floats([time]), floats([angular_velocity]), floats([acceleration]))
-        self._add_sample(motion_sensor(self._states.motion.model, sample, None))
+        self._add_sample(motion_sensor(self.scenario, sample, None))
 
     def add_odometry(self, time: float, velocity: ArrayLike, angular_velocity: ArrayLike) -> None:
         """One sample along the body's axes, in m/s and rad/s."""
         sample = Odometry(floats([time]), floats([velocity]), floats([angular_velocity]))
-        self._add_sample(motion_sensor(self._states.motion.model, None, sample))
+        self._add_sample(motion_sensor(self.scenario, None, sample))
 
     def predict(self, time: float) -> TrackedPose:
         """The pose at a time since the last reading, by the motion samples so far. It changes nothing."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,33 +51,37 @@ class Smoother:
         self.damped = np.diff(beats, prepend=-1.0) > 0
         self._linearised: dict[tuple[int, int], Readings] = {}
 
-    def run(self, progress: Progress = silent) -> Smoothed:
+    def settle(self, progress: Progress = silent) -> Floats:
+        """Step until the path hardly changes. Returns the last step's change of each reading, in its deviations."""
         for rounds in range(_MOST_ROUNDS):
             before = self.path.states[:, motion.QUATERNION :]
-            changes = self._step(part_of(progress, 0.8 * (1 - 0.7**rounds), 0.8 * (1 - 0.7 ** (rounds + 1))))
+            changes = self._step(part_of(progress, 1 - 0.7**rounds, 1 - 0.7 ** (rounds + 1)))
             # Quaternions differ by half the angle between them.
             turn = 2 * np.sqrt(np.sum((self.path.states[:, motion.QUATERNION :] - before) ** 2) / len(before))
             if np.sqrt(np.mean(changes**2)) < _SMALL_STEP and turn < _SMALL_TURN:
                 break
+        return changes
+
+    def run(self, progress: Progress = silent) -> Smoothed:
+        changes = self.settle(part_of(progress, 0, 0.8))
         final = self._sweep(self.states.ignorance(), True, ("smoothed",), part_of(progress, 0.8, 1.0))
         unsettled = np.bincount(self.nodes, ~(np.abs(changes) < _UNSETTLED), len(self.feed.times)) > 0
         return Smoothed(
             self.path.states, final.smoothed, unsettled, self.residuals, self.squares, self.strains
         )
 
-    def cost(self, states: States, drives: Floats) -> float:
-        """The negative log-likelihood of the readings for other densities or biases, linearised on this path."""
-        path = self.path._replace(drives=drives)
-        return sweep(
-            states, path, lambda nodes: self._readings(nodes, True), self._start(states), self._most
-        ).cost
+    def cost(self, drives: Floats) -> float:
+        """The negative log-likelihood of the readings under other drives, linearised on this path."""
+        readings, path = partial(self._readings, final=True), self.path._replace(drives=drives)
+        return sweep(self.states, path, readings, self._start(), self._most).cost
 
     @property
     def _most(self) -> int:
         return int(self.feed.counts.max()) + 9
 
-    def _start(self, states: States) -> Belief:
+    def _start(self) -> Belief:
         """Wide about the first state, but for an IMU's biases, which are expected to be zero."""
+        states = self.states
         belief = states.belief(_WIDE * states.length, _WIDE * states.length, _WIDE, _WIDE)
         for index in range(motion.SPIN, motion.ERRORS) if states.motion.model == "imu" else ():
             if states.columns[index] >= 0:
@@ -85,7 +90,7 @@ class Smoother:
 
     def _step(self, progress: Progress) -> Floats:
         """One Gauss-Newton step. Returns by how many deviations it changes each reading's value."""
-        result = self._sweep(self._start(self.states), False, ("states",), progress)
+        result = self._sweep(self._start(), False, ("states",), progress)
         own = np.concatenate([readings.links >= 0 for readings in self._linearised.values()])
         self.path, self.shares = self.path._replace(states=result.states), None
         self._linearised.clear()

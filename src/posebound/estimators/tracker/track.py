@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.base.checks import floats
-from posebound.base.errors import PoseboundError, shown
+from posebound.base.errors import PoseboundError
 from posebound.base.progress import Progress, silent
 from posebound.bounds.notices import motion_notices
 from posebound.engine.chain.states import States
 from posebound.estimators.estimate import true_models
+from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.estimators.tracker.result import Track
 from posebound.estimators.tracker.run import Run
 from posebound.estimators.tracker.sensor_checks import checked_samples
@@ -42,39 +42,17 @@ def track(
     """
     require_scenario(scenario)
     states = States(true_models(scenario))
-    sensor, run = motion_sensor(states.motion.model, imu, odometry), Run(states, log)
-    samples, notices = checked_samples(run, sensor)
-    feed, report = run.feed(samples), progress or silent
-    result = run.smoothed(feed, samples, report) if smooth else run.filtered(feed, report)
-    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(result)))
-
-
-def motion_sensor(
-    model: str, imu: Imu | ArrayLike | None, odometry: Odometry | None
-) -> Imu | Odometry | None:
-    """The one that a motion model needs."""
-    for name, given in (("imu", imu), ("odometry", odometry)):
-        if given is not None and model != name:
-            raise PoseboundError(
-                f"is {model}, which has no use for {name} samples; write {name}", ("motion", "model")
-            )
-    if model != "constant_velocity" and imu is None and odometry is None:
+    sensor, model = motion_sensor(scenario, imu, odometry), states.motion.model
+    if sensor is None and model != "constant_velocity":
         raise PoseboundError(
             f"{model} needs that sensor's samples; give them with --{model} FILE, or write constant_velocity",
             ("motion", "model"),
         )
-    if odometry is not None and not isinstance(odometry, Odometry):
-        raise PoseboundError(
-            f"expected an Odometry, as read_odometry gives, got {shown(odometry)}", ("odometry",)
-        )
-    if imu is None or isinstance(imu, Imu):
-        return odometry if imu is None else imu
-    if np.shape(imu)[1:] != (7,):
-        raise PoseboundError(
-            f"expected an Imu, as read_imu gives, or an array (n, 7), got {shown(imu)}", ("imu",)
-        )
-    table = floats(imu, "imu")
-    return Imu(table[:, 0], table[:, 1:4], table[:, 4:])
+    run = Run(states, log)
+    samples, notices = checked_samples(run, sensor)
+    feed, report = run.feed(samples), progress or silent
+    result = run.smoothed(feed, samples, report) if smooth else run.filtered(feed, report)
+    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(result)))
 
 
 def _status_notices(result: Track) -> Iterator[Notice]:

@@ -12,9 +12,11 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
+from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.log import Log
+from posebound.model.motion_sensors import Imu, Odometry
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.studies.adjustment.bundle import Bundle
@@ -67,6 +69,8 @@ def calibrate(
     move_tags: bool = True,
     move_anchors: bool = False,
     covariance: bool = True,
+    imu: Imu | ArrayLike | None = None,
+    odometry: Odometry | None = None,
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit link offsets, a scale, the tags' effective positions and the noise, each if held-out data supports it.
@@ -74,10 +78,12 @@ def calibrate(
     ``truth`` is a trajectory or one fixed pose, taken at the log's times plus ``time_offset``. Bare readings go with
     a fixed pose, or with one pose each. Without a truth the poses are fitted too: the body must then have moved, the
     tags stay, and ``move_anchors`` moves only the anchors that look misplaced. Without ``covariance``, all links of a
-    group get one noise model.
+    group get one noise model. For a scenario with ``motion`` it also fits the errors that fade slowly, and the
+    densities that are left out; those of an ``imu`` or of ``odometry`` need its samples.
     """
     report, lag = progress or silent, number(time_offset, "time_offset")
     log = as_log(scenario, log, truth)
+    sensor = motion_sensor(scenario, imu, odometry)
     reference = None if truth is None else Truth(scenario, truth, log.timed, len(log))
     if reference is None and lag:
         raise PoseboundError("is that of the truth's clock; give a truth, or leave it out", ("time_offset",))
@@ -126,7 +132,7 @@ def calibrate(
         # The held-out errors hold all that the survey got wrong, so it must not count twice.
         result = result.replace(anchors=result.anchors.replace(position_sigma=0.0))
     summaries = tuple(groups.summary(result, index, fit) for index, fit in fits.items())
-    refined = refine(result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag))
+    refined = refine(result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag, sensor))
     warnings = [notice for _, notice in sorted((odd | faulty).items())]
     warnings += [*systematic.warnings, *remarks, *_remarks(result, sample, summaries), *refined.warnings]
     warnings += walls.warnings

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from posebound.base.arrays import Floats, Ints
 from posebound.geometry.pose import Poses
 from posebound.model.log import Log
+from posebound.model.motion_sensors import Imu, Odometry
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.studies.truth import Truth
@@ -27,6 +28,7 @@ class Run:
     errors: Floats  # (epochs, readings): what is left after the corrections, on held-out stretches
     truth: Truth | None
     time_offset: float
+    sensor: Imu | Odometry | None = None  # for the scenario's motion model
 
 
 @dataclass(frozen=True, eq=False)
