@@ -28,6 +28,13 @@ def evaluate(
             "--align", help="First carry the truth into the poses' frame, by the best rigid motion."
         ),
     ] = False,
+    tracked: Annotated[
+        bool,
+        typer.Option("--tracked", help="Compare with a smoother's bound over time; automatic for 'track'."),
+    ] = False,
+    causal: Annotated[
+        bool, typer.Option("--filter", help="Compare with a filter's bound over time.")
+    ] = False,
     time_offset: recordings.TimeOffset = "0",
     part: recordings.Part = None,
     as_json: options.Json = False,
@@ -57,6 +64,7 @@ def evaluate(
             fine_only=fine_only,
             align=align,
             calibrated=source.text.startswith(f"# {CALIBRATED}"),
+            tracked="filter" if causal else "smoother" if tracked else None,
             threads=threads,
         )
     if plot:

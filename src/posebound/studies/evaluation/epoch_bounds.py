@@ -5,23 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Floats
+from posebound.base.errors import choice
 from posebound.bounds.batch import bound_many
 from posebound.estimators.fit import STATUSES
 from posebound.geometry.pose import Poses
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.scenario import Scenario
+from posebound.studies.evaluation import tracked_bounds
 
 # Stated bounds that differ by less than this from that of all links, in nine epochs of ten, rest on all links.
 _ALIKE = 0.05
 
 
 def epoch_bounds(
-    scenario: Scenario, poses: Trajectory, truth: Poses, threads: int | None
+    scenario: Scenario, poses: Trajectory, truth: Poses, threads: int | None, tracked: str | None = None
 ) -> tuple[Floats, dict[str, int]]:
     """(n, 2), of position and orientation, and a note where that is not the bound of all visible links.
 
     ``estimate`` states the bound of the readings that each epoch had. Another estimator's covariance is no bound.
+    ``tracked`` asks for the bound over time of a ``filter`` or a ``smoother``.
     """
+    if tracked is not None:
+        name = choice("estimator", tracked, tracked_bounds.ESTIMATORS, ("tracked",))
+        return tracked_bounds.bounds_over_time(scenario, poses, truth)[name], tracked_bounds.note_for(
+            name, len(poses)
+        )
     size = scenario.dimension
     result = bound_many(scenario, truth.positions[:, :size], truth.matrices, threads=threads)
     bounds = np.c_[result.position_bound_m, result.orientation_bound_rad]
@@ -31,6 +39,8 @@ def epoch_bounds(
     with np.errstate(all="ignore"):
         stated = np.sqrt(np.c_[variances[:, :size].sum(axis=1), variances[:, size:].sum(axis=1)])
         ratios = stated / bounds
+    if over_time := tracked_bounds.recognised(scenario, poses, truth, stated, bounds):
+        return over_time
     sound = np.isin(poses.status, ("fine", "ambiguous"))
     for block, ratio in enumerate(ratios.T):
         # An unsound pose states the bound of a wrong place, so it takes the usual share of links.

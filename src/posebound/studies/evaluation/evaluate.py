@@ -61,6 +61,7 @@ def evaluate(
     fine_only: bool = False,
     align: bool = False,
     calibrated: bool = False,
+    tracked: str | None = None,
     threads: int | None = None,
 ) -> Evaluation:
     """Compare ``poses`` with the ``truth`` at their times plus ``time_offset``.
@@ -68,7 +69,8 @@ def evaluate(
     Poses with the statuses and covariances of ``estimate`` meet the bound of the readings that each had, and others
     that of every visible link. With ``fine_only``, poses whose status says otherwise are left out. ``align`` first
     carries the truth into the poses' frame by the best rigid motion. No hint asks for a calibration if the scenario
-    has offsets or a scale, or is said to be ``calibrated``.
+    has offsets or a scale, or is said to be ``calibrated``. Poses from ``track`` meet the bound over time, and so do
+    any others if ``tracked`` is ``filter`` or ``smoother``.
     """
     require_scenario(scenario)
     size = scenario.dimension
@@ -98,7 +100,7 @@ def evaluate(
     elif not reference.oriented and poses.rotations is not None:
         true_poses = Poses(true_poses.positions, poses.rotations.as_matrix())
     errors = _errors(scenario, poses, true_poses, oriented, notes)
-    bounds, bound_notes = epoch_bounds(scenario, poses, true_poses, threads)
+    bounds, bound_notes = epoch_bounds(scenario, poses, true_poses, threads, tracked)
     judged = bounds[:, : 1 if scenario._is_point else 2]
     notes |= bound_notes | {
         "poses with an infinite bound, left out of that score": int(np.isinf(judged).any(axis=1).sum())

@@ -33,7 +33,7 @@ def save_evaluation_figure(result: Evaluation, path: FilePath) -> None:
             axes.plot(times, errors, ".", ms=2, color=drawing.SKY, rasterized=True, label="error")
             axes.plot(times, running, color=drawing.BLUE, label="its running RMS")
             axes.plot(
-                times, np.where(np.isfinite(bounds), bounds, np.nan), color="black", lw=1, label="joint bound"
+                times, np.where(np.isfinite(bounds), bounds, np.nan), color="black", lw=1, label="bound"
             )
             axes.set(
                 ylabel=f"{name} ({unit})", xlabel="time (s)" * (index == len(blocks) - 1), ylim=(0, None)

@@ -1,0 +1,63 @@
+"""The bound over time, for poses that a filter or a smoother has found."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from posebound.base.arrays import Floats
+from posebound.bounds.tracking import bound_track
+from posebound.geometry.pose import Poses
+from posebound.geometry.rotations import as_scipy
+from posebound.geometry.trajectory import Trajectory
+from posebound.model.motion import DENSITIES
+from posebound.model.scenario import Scenario
+
+ESTIMATORS = ("filter", "smoother")
+_ALIKE = 0.15  # the median of the logarithm of a stated bound over the one that it is taken for
+_SHARPER = 0.9  # poses that state less than this share of one instant's bound have used other instants
+
+
+def bounds_over_time(scenario: Scenario, poses: Trajectory, truth: Poses) -> dict[str, Floats]:
+    """(n, 2) for each of ``ESTIMATORS``, at the latest epoch of the scenario's schedule before each pose."""
+    path = Trajectory(
+        poses.times, truth.positions[:, : scenario.dimension], as_scipy(truth.matrices), timed=poses.timed
+    )
+    bound = bound_track(scenario, path)
+    latest = (
+        np.searchsorted(bound.times, poses.times + 1e-3 * np.diff(bound.times).min(initial=1.0), "right") - 1
+    )
+    return {
+        name: np.c_[
+            getattr(bound, f"{name}_position_bound_m"), getattr(bound, f"{name}_orientation_bound_rad")
+        ][latest]
+        for name in ESTIMATORS
+    }
+
+
+def note_for(name: str, count: int) -> dict[str, int]:
+    return {f"poses compared with the {name}'s bound over time": count}
+
+
+def recognised(
+    scenario: Scenario, poses: Trajectory, truth: Poses, stated: Floats, instant: Floats
+) -> tuple[Floats, dict[str, int]] | None:
+    """For poses that ``track`` wrote, told by the bounds that they state; None for those of ``estimate``.
+
+    Where the scenario's rates do not give those bounds, the log had other readings, and its own bound is the stated.
+    """
+    motion = scenario.motion
+    if motion is None or not poses.timed or not np.ptp(poses.times):
+        return None
+    is_complete = getattr(motion, DENSITIES[motion.model][0]) and (
+        scenario._is_point or getattr(motion, DENSITIES[motion.model][1])
+    )
+    with np.errstate(all="ignore"):
+        if is_complete and all(group.rate for group in scenario.measurements):
+            for name, bounds in bounds_over_time(scenario, poses, truth).items():
+                if np.median(np.nan_to_num(np.abs(np.log(stated / bounds))[:, 0], nan=np.inf)) < _ALIKE:
+                    return bounds, note_for(name, len(poses))
+        if not np.median(np.nan_to_num(stated / instant, nan=1.0)[:, 0]) < _SHARPER:
+            return None
+    return stated, {
+        "poses compared with the bound over time of their own readings, as their file states it": len(poses)
+    }
