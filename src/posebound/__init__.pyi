@@ -83,11 +83,16 @@ from .studies.maps.result import Spread as Spread
 from .studies.placement.place import PlacementResult as PlacementResult
 from .studies.placement.place import place as place
 from .studies.scores import Score as Score
+from .studies.simulation.moving import SyntheticRun as SyntheticRun
+from .studies.simulation.moving import synthetic_run as synthetic_run
 from .studies.simulation.sampling import sample_readings as sample_readings
 from .studies.simulation.sampling import synthetic_log as synthetic_log
 from .studies.simulation.simulate import Simulation as Simulation
 from .studies.simulation.simulate import SimulationRow as SimulationRow
 from .studies.simulation.simulate import simulate as simulate
+from .studies.simulation.tracking import TrackScore as TrackScore
+from .studies.simulation.tracking import TrackSimulation as TrackSimulation
+from .studies.simulation.tracking import simulate_track as simulate_track
 from .studies.survey.precision import Suggestion as Suggestion
 from .studies.survey.survey import Survey as Survey
 from .studies.survey.survey import survey as survey

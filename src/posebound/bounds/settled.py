@@ -22,7 +22,7 @@ from posebound.bounds.unobservable import FreeMotion
 from posebound.engine.chain import motion
 from posebound.engine.chain.readings import component_gradients, component_weights
 from posebound.engine.chain.recursion import CHANGE, RENEWAL
-from posebound.engine.chain.states import States, is_fresh
+from posebound.engine.chain.states import States
 from posebound.engine.inversion import invert
 from posebound.engine.system import System
 from posebound.geometry.pose import Poses, pose_axes
@@ -137,7 +137,7 @@ class Settled:
         weights = component_weights(states)
         sensed = component_gradients(states.scenario, system.poses, np.flatnonzero(weights))
         priors = np.sqrt(weights[weights > 0])[:, None] * sensed @ pose_rows
-        system = system.with_sources([source for source in system.sources if is_fresh(source)])
+        system = system.with_sources([source for source in system.sources if source.is_fresh])
         if system.sources:
             parts = [system.without(~due) for due in self.patterns]
             epochs = [_nonzero(part.whitener.apply(columns)) for part in parts]

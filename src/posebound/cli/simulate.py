@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from posebound.base.errors import PoseboundError, shown
-from posebound.cli import options
+from posebound.cli import options, simulate_track
+from posebound.cli.table_options import reads_tables
+from posebound.io.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from posebound.model.scenario import Scenario
 
 
+@reads_tables
 def simulate(
     scenario: options.ScenarioPath,
     estimators: Annotated[
@@ -25,7 +28,15 @@ def simulate(
             "--estimator", metavar="LIST", help=f"{options.METHOD_NAMES}, or your own as FILE.py:FUNCTION."
         ),
     ] = None,
-    trials: Annotated[int, typer.Option(min=2, help="For each setting.")] = 1000,
+    trials: Annotated[
+        int | None, typer.Option(min=2, help="For each setting; by default 1000, or 50 along a trajectory.")
+    ] = None,
+    trajectory: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Track a body along these timed poses, with the scenario's motion."
+        ),
+    ] = None,
     noise_scale: Annotated[
         list[str] | None,
         typer.Option(metavar="LIST", help="Factors on the scenario's noise, such as 0.1,1,10."),
@@ -47,7 +58,18 @@ def simulate(
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write that log's poses: .csv or .tum.")
     ] = None,
-    epochs: Annotated[int, typer.Option(min=1, help="Of that log, ten a second.")] = 2000,
+    samples: Annotated[
+        Path | None,
+        typer.Option(
+            "--imu",
+            "--odometry",
+            metavar="FILE",
+            help="Write that log's motion samples; by default beside it.",
+        ),
+    ] = None,
+    epochs: Annotated[
+        int, typer.Option(min=1, help="Of that log, ten a second, unless it follows a trajectory.")
+    ] = 2000,
     force: Annotated[bool, typer.Option("--force", help="Replace that log and truth if they exist.")] = False,
     checkpoint: Annotated[
         Path | None,
@@ -59,6 +81,8 @@ def simulate(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     threads: options.Threads = None,
+    *,
+    table: TableOptions,
 ) -> None:
     """How near do estimators come to the bound? Also writes synthetic logs."""
     from posebound.io.poses.files import TUM_SUFFIXES
@@ -82,7 +106,20 @@ def simulate(
         (log, (".csv",)),
         (truth, (".csv", *TUM_SUFFIXES)),
     ]
-    options.check_outputs([*files, (checkpoint, ())], source.inputs)
+    options.check_outputs([*files, (checkpoint, ()), (samples, (".csv",))], [*source.inputs, trajectory])
+    if samples and not (trajectory and log):
+        raise PoseboundError("goes with --trajectory and --log", ("--imu",))
+    if trajectory and not (log or truth):
+        if estimators or random_poses or checkpoint or scheduler or len(scales) > 1 or shares != [1]:
+            raise PoseboundError(
+                "runs the filter and the smoother, with at most one --noise-scale; leave out --estimator, --observed, "
+                "--random-poses, --checkpoint and --scheduler",
+                ("--trajectory",),
+            )
+        simulate_track.run_trials(
+            source, trajectory, table, trials or 50, scales[0], seed, output, plot, as_json
+        )
+        return
     if log or truth:
         if not (log and truth) or output or plot or estimators or len(scales + shares) > 2:
             raise PoseboundError(
@@ -91,6 +128,12 @@ def simulate(
             )
         for path in (log, truth):
             options.refuse_existing(path, force)
+        if trajectory:
+            paths = simulate_track.Paths(log, truth, samples)
+            simulate_track.write_run(
+                source, trajectory, table, paths, scales[0], shares[0], seed, force, as_json
+            )
+            return
         with source.located():
             _write_log(source.scenario, log, truth, epochs, scales[0], shares[0], seed)
         if as_json:
@@ -101,7 +144,8 @@ def simulate(
     chosen = {name: _own(name) if ":" in name else name for name in options.split(estimators) or ["ml"]}
     with source.located(), printing.progress_bar("Trials") as progress:
         result = run(
-            source.scenario, chosen, trials=trials, noise_scale=scales, observed=shares, random_poses=random_poses,
+            source.scenario, chosen, trials=trials or 1000, noise_scale=scales, observed=shares,
+            random_poses=random_poses,
             seed=seed, threads=threads, scheduler=scheduler, checkpoint=checkpoint or automatic, progress=progress,
         )  # fmt: skip
     if output:
@@ -116,8 +160,8 @@ def simulate(
         options.print_json(result)
         return
     printing.say(f"{scenario}: {words.outline(source.scenario)}")
-    for table in simulation_tables.simulation_tables(result):
-        printing.show(table)
+    for each in simulation_tables.simulation_tables(result):
+        printing.show(each)
     printing.warn(result.warnings)
     options.say_written(output, plot)
 

@@ -37,6 +37,11 @@ class ErrorSource:
     in_noise: bool = False
     correlation_time: float | None = None
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it is new in each epoch."""
+        return self.in_noise or bool(np.isinf(self.sigma).all())
+
 
 def error_sources(scenario: Scenario) -> list[ErrorSource]:
     sources = []

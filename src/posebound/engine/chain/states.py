@@ -104,11 +104,6 @@ def _is_point(scenario: Scenario) -> bool:
     return scenario._is_point and not scenario.tags.positions.any()
 
 
-def is_fresh(source: ErrorSource) -> bool:
-    """Whether an error is new in each epoch."""
-    return source.in_noise or bool(np.isinf(source.sigma).all())
-
-
 def _loadings(scenario: Scenario, sources: list[ErrorSource], start: int) -> Loadings:
     count = sum(len(source.sigma) for source in sources)
     if count > MAX_NUISANCES:
@@ -132,7 +127,7 @@ def _loadings(scenario: Scenario, sources: list[ErrorSource], start: int) -> Loa
         parts.append(np.stack([row, len(variance) + parameter, factor, scale]))
         unknown = (DIFFUSE * max(site_size(scenario), 1.0)) ** 2
         variance += np.minimum(variances, unknown).tolist()
-        lifetime += [0.0 if is_fresh(source) else source.correlation_time or math.inf] * len(variances)
+        lifetime += [0.0 if source.is_fresh else source.correlation_time or math.inf] * len(variances)
     table = np.concatenate(parts, axis=1)
     table = table[:, np.argsort(table[0], kind="stable")]
     entries = np.zeros(table.shape[1], ENTRY)

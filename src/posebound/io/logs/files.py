@@ -49,11 +49,11 @@ def read_log(
     return read_logs(paths, scenario, window, options or TableOptions(), singly)
 
 
-def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:
+def write_log(path: FilePath, scenario: Scenario, log: Log, *, missing: bool = True) -> None:
     """A long CSV file of a log's ``readings`` and ``components``, in base units.
 
-    A missing value is an empty cell, so that every epoch is kept. A log without times has ``epoch`` in place of
-    ``time``, and one of pairs of any anchors has a column ``reference``.
+    A missing value is an empty cell, so that every epoch is kept; without ``missing`` it has no row. A log without
+    times has ``epoch`` in place of ``time``, and one of pairs of any anchors has a column ``reference``.
     """
     require_scenario(scenario, unplaced=True)
     index = LinkIndex(scenario)
@@ -61,7 +61,10 @@ def write_log(path: FilePath, scenario: Scenario, log: Log) -> None:
     if np.shape(log.readings) != expected:
         raise PoseboundError(f"expected readings of shape {expected}, got {np.shape(log.readings)}")
     names = _row_names(index, list(log.components))
-    write_frames(path, ["time" if log.timed else "epoch", *names, "value"], _long_frames(names, log))
+    frames = (
+        frame if missing else frame.filter(frame["value"].is_not_nan()) for frame in _long_frames(names, log)
+    )
+    write_frames(path, ["time" if log.timed else "epoch", *names, "value"], frames)
 
 
 def _row_names(index: LinkIndex, components: list[str]) -> dict[str, list[str | None]]:

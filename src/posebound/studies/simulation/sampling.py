@@ -61,6 +61,21 @@ class Sampler:
             result[start : start + size] = self._readings(part, nuisances, rng)
         return result
 
+    def over_time(self, poses: Poses, times: Floats, rng: np.random.Generator) -> Floats:
+        """For one run. A bias is constant or fades, but a wholly unknown one is new in each epoch."""
+        nuisances = self._nuisances(len(poses), rng)
+        for source, span in self.problem.blocks:
+            if source.correlation_time is not None:
+                for epoch, kept in enumerate(np.exp(-np.diff(times) / source.correlation_time), 1):
+                    nuisances[epoch, span] = (
+                        kept * nuisances[epoch - 1, span] + np.sqrt(1 - kept**2) * nuisances[epoch, span]
+                    )
+            elif not source.is_fresh:
+                nuisances[:, span] = nuisances[0, span]
+        size = max(1, 200_000 // len(self.problem.row))
+        parts = (slice(start, start + size) for start in range(0, len(poses), size))
+        return np.concatenate([self._readings(poses[part], nuisances[part], rng) for part in parts])
+
     def _readings(self, poses: Poses, nuisances: Floats, rng: np.random.Generator) -> Floats:
         problem = self.problem
         here, predicted = problem.linearised(poses, nuisances, visibility=True)

@@ -18,6 +18,7 @@ from posebound.views.figures.site_drawing import draw_site
 
 if TYPE_CHECKING:
     from posebound.bounds.tracking import TrackBound
+    from posebound.studies.simulation.tracking import TrackSimulation
 
 COLOURS = {"filter": drawing.ORANGE, "smoother": drawing.BLUE}
 
@@ -38,6 +39,19 @@ def bound_lines(bound: TrackBound) -> list[Line]:
             {"color": colour},
         )
         for name, colour in COLOURS.items()
+    ]
+
+
+def error_lines(result: TrackSimulation) -> list[Line]:
+    return [
+        Line(
+            f"{row.estimator}'s RMS error",
+            row._errors[:, 0],
+            row._errors[:, 1],
+            {"color": COLOURS[row.estimator], "alpha": 0.4, "lw": 0.8},
+        )
+        for row in result.rows
+        if row.estimator in COLOURS
     ]
 
 
