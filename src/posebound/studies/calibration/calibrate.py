@@ -99,7 +99,7 @@ def calibrate(
     offered = _offered(reference, log.timed, move_tags, move_anchors)
     terms = Terms(mended, list(dict.fromkeys([OFFSETS, COMMON, ANCHORS, *offered])))
     velocities = reference.velocities(sample.times + lag) if reference else None
-    values = terms.problem.values(readings) - terms.problem.walls_at(poses)[0]
+    values = terms.problem.values(readings)
     adjustment = Adjustment(Bundle(terms, values, sample.sensed, velocities), poses)
     before = terms.problem.in_columns(adjustment.bundle.leftovers(adjustment.state))
     systematic = Systematic(adjustment, offered)
