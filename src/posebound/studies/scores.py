@@ -64,6 +64,11 @@ def nees_sums(errors: Floats, covariances: Floats, axes: Sequence[int]) -> Float
     """Σ eᵀ P⁻¹ e and Σ degrees of freedom, over the poses that have both. The covariances are of these ``axes``."""
     errors = np.where(np.isin(range(6), axes), errors, 0.0)
     placed = np.eye(6)[list(axes)]
+    # A point has no orientation, and its position counts all the same.
+    shifts = np.array(axes) < 3
+    unturned = np.isinf(np.diagonal(covariances, axis1=1, axis2=2)[:, ~shifts]).any(axis=1)
+    covariances = np.where(unturned[:, None, None] & ~np.outer(shifts, shifts), 0.0, covariances)
+    errors[unturned, 3:] = 0.0
     used = np.isfinite(errors).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
     # Covariances from a file are rounded, so a known direction's variance is not quite zero.
     distances, freedoms = squared_distances(errors[used], placed.T @ covariances[used] @ placed, 1e-7)

@@ -104,7 +104,7 @@ def run_chunk(campaign: Campaign, chunk: Chunk) -> ChunkResult:
     for name, estimator in campaign.estimators.items():
         if isinstance(estimator, str):
             fit = run_method(assumed, METHODS[estimator](assumed), readings, sensed, threads=1)
-            answer = _as_answer(fit, count, scenario.dimension)
+            answer = _as_answer(fit, count, scenario)
         else:
             answer = _ask(name, estimator, scenario, readings, sensed)
         if answer.failure:
@@ -136,7 +136,7 @@ def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Float
         except (Exception, SystemExit) as error:
             return error
         with within("estimators", name):
-            return _as_answer(result, len(readings[which]), size)
+            return _as_answer(result, len(readings[which]), scenario)
 
     if not scenario.prior_sigma and isinstance(whole := call(slice(None), scenario), _Answer):
         return whole
@@ -165,7 +165,8 @@ def _ask(name: str, estimator: OwnEstimator, scenario: Scenario, readings: Float
     )
 
 
-def _as_answer(result: Any, count: int, size: int) -> _Answer:
+def _as_answer(result: Any, count: int, scenario: Scenario) -> _Answer:
+    size = scenario.dimension
     if isinstance(result, tuple | list) and len(result) == 2:
         positions, turns = result
     elif hasattr(result, "positions"):
@@ -184,7 +185,7 @@ def _as_answer(result: Any, count: int, size: int) -> _Answer:
         )
     matrices, turned = embedded(matrices).copy(), np.isfinite(matrices).all(axis=(1, 2))
     matrices[turned] = checked_matrices(matrices[turned])
-    solved = turned & np.isfinite(positions).all(axis=1)
+    solved = (turned | scenario._is_point) & np.isfinite(positions).all(axis=1)
     status = np.asarray(getattr(result, "status", np.full(count, "fine")))
     status = np.where(np.isin(status, STATUSES) & (solved | (status != "fine")), status, "failed")
     matrix = getattr(result, "covariances", None)
