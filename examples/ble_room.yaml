@@ -11,6 +11,7 @@ tags:
   rear: [-0.6, 0, 0]
 pose: {position: [4, 3.5, 1], yaw_deg: 20}
 known: [roll, pitch]
+confined: {min: [0, 0, 0], max: [10, 8, 2]}
 measurements:
   - type: azimuth
     noise: {model: von_mises, sigma: 4 deg}

@@ -14,6 +14,7 @@ tags:
 pose:
   position: [0.5, -0.5, 0.8]
   rpy_deg: [2, -3, 40]
+confined: {min: [-3, -3.5, 0], max: [3.3, 3.7, 1.6]}   # it flies below the anchors
 measurements:
   - type: range
     noise: {model: normal, sigma: 0.1}

@@ -14,12 +14,13 @@ anchors:                     # in the world frame; two coordinates everywhere ma
 tags:                        # in the body frame
   T1: [0.5, 0, 0.2]
   T2: [-0.4, 0.4, 0.2]
-  T3: [-0.4, -0.4, 0.2]
+  T3: [-0.4, -0.4, 0.9]      # on a mast; with all three at one height, the tilt would be hard to tell
 
 pose: {position: [4, 3, 1], rpy_deg: [0, 0, 30]}
+confined: {min: [0, 0, 0], max: [12, 8, 2]}   # where the cart can be; a mirror image elsewhere is no rival
 
 measurements:
-  - type: range              # or squared_range, tdoa, rss, azimuth, elevation, adoa
+  - type: range              # or squared_range, tdoa, rss, azimuth, elevation, adoa, pixel, sweep
     noise: {model: normal, sigma: 5 cm}
     # bias: {per: anchor, sigma: 5 cm}       # antenna delay that is not calibrated
     # max_range: 25

@@ -20,6 +20,7 @@ tags:
   right: [-0.7, -0.5, 2.3]
 pose: {position: [20, 12.5, 0], yaw_deg: 0}
 known: [z, roll, pitch]
+confined: {min: [0, 0, 0], max: [40, 25, 0]}
 measurements:
   - type: range
     noise: {model: normal, sigma: 8 cm}

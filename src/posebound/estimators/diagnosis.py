@@ -24,8 +24,8 @@ from posebound.model.measurement import Bias
 from posebound.model.notice import Notice
 
 _GROSS_MISFIT, _MANY_OUTLIERS = 10.0, 0.1
-# Fewer poor fits than this share are left to speak for themselves.
-_MANY_POOR = 0.02
+# Fewer faulty epochs than these shares are left to their statuses.
+_MANY_POOR, _MANY_AMBIGUOUS = 0.02, 0.01
 _SAMPLED_EPOCHS, _SUSPECTS = 40, 10
 # A cause explains the poor fits if, allowed for, it mends this share of them.
 _MENDED = 0.8
@@ -33,7 +33,7 @@ _MENDED = 0.8
 
 def diagnose(problem: Problem, table: Floats, sensed: Floats, fit: Fit) -> Iterator[Notice]:
     """``table`` holds the readings and ``sensed`` the components that gave ``fit``."""
-    if fit.ambiguous.any():
+    if fit.ambiguous.sum() > _MANY_AMBIGUOUS * len(fit):
         yield _ambiguous(problem, fit)
     causes = list(_causes_of_poor_fits(problem, table, sensed, fit))
     yield from causes
