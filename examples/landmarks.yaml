@@ -16,3 +16,9 @@ measurements:
     noise: {model: normal, sigma: 1 px}
     camera: {fx: 600, fy: 600, cx: 640, cy: 360, width: 1280, height: 720}
 region: {min: [0, 1, 0], max: [2.5, 3, 0], step: 0.1, yaw_deg: [-10, 0, 10]}
+placement:                   # for place: the wall ahead, and the ends of the side walls
+  within:
+    - {min: [6, 0, 0.3], max: [6, 4, 2.2]}
+    - {min: [4, 0, 0.3], max: [6, 0, 2.2]}
+    - {min: [4, 4, 0.3], max: [6, 4, 2.2]}
+  min_spacing: 0.4 m

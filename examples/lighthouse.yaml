@@ -13,3 +13,7 @@ measurements:
   - {type: sweep, name: first, tilt_deg: -30, noise: {model: normal, sigma: 0.2 mrad}}
   - {type: sweep, name: second, tilt_deg: 30, noise: {model: normal, sigma: 0.2 mrad}}
 region: {min: [0.5, 0.5, 1], max: [3.5, 3.5, 1], step: 0.1}
+placement:                   # for place: a rail on two walls. A lighthouse keeps its tilt, and is turned to the room
+  within:
+    - {min: [0, 0, 2.4], max: [4, 0, 2.4]}
+    - {min: [0, 4, 2.4], max: [4, 4, 2.4]}

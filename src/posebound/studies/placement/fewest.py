@@ -13,6 +13,7 @@ from posebound.studies.placement.device_count import needed
 from posebound.studies.placement.mounts import NoRoom
 from posebound.studies.placement.planner import Planner
 from posebound.studies.placement.rivals import RivalRepair
+from posebound.studies.placement.search import FEW_DEVICES
 from posebound.studies.placement.tracked import match_scale
 from posebound.studies.placement.verdict import Verdict
 
@@ -27,8 +28,6 @@ _ROUND = (0.04, 0.015)
 _HOPELESS = 0.1
 # So many more rounds try to lift the answer's share by this much above the wanted one.
 _MARGIN_ROUNDS, _MARGIN = 2, 0.007
-# Up to so many movable devices, it is cheap to start afresh as well.
-_FEW_DEVICES = 8
 
 
 class Fewest:
@@ -113,7 +112,7 @@ class Fewest:
             pace.reach((number + 1) / rounds)
             if found.meets or found.share < self.brief.wanted_share - _HOPELESS:
                 break
-        is_small = len(planner.movable) <= _FEW_DEVICES
+        is_small = len(planner.movable) <= FEW_DEVICES
         if not found.meets and rounds == _THOROUGH and (is_small or self.brief.starts):
             found = self._note(planner.optimise(layout))
         return found

@@ -25,6 +25,8 @@ FAR, _MOST_CANDIDATES, _NEAR = 40, 400, 12
 # The poses on which places are tried, and those that decide: usually, where those change with each sweep, and where
 # NumPy would take too long.
 _POSES, _CHANGING_POSES, _FEW_POSES = (512, 6_000), (512, 3_072), (40, 300)
+# Up to so many movable devices, it is cheap to start afresh.
+FEW_DEVICES = 8
 _TOO_LONG = 20.0  # s
 _LAYOUT_SECONDS = 1e-3  # NumPy's time to set up one trial layout
 # Where links can be lost: the sets of mounting errors in those two samples, and the places that get to the second.
@@ -45,7 +47,7 @@ class LayoutSearch:
         self.rugged = bool(brief.error.distance) and limits_visibility(scenario)
         losses = len(scenario.anchors) if brief.losses else 1
         rough = min(len(brief.poses.given), int(_POSES[0] / math.sqrt(losses)))
-        self.starts = brief.starts or (24 if self.mounts.discrete and rough * losses <= 256 else 6)
+        self.starts = brief.starts or self._usual_starts(rough * losses)
         seconds = self._trial_count() * losses * (_LAYOUT_SECONDS + numpy_seconds(scenario, rough))
         self.scorer = Scorer(brief, scenario, seconds)
         sizes = _CHANGING_POSES if self.rugged else _POSES
@@ -57,6 +59,12 @@ class LayoutSearch:
         self._best: Any = None
         self._in_hand: Any = None
         brief.pace.restart()
+
+    def _usual_starts(self, bounds_per_layout: int) -> int:
+        """Small problems can afford more. Many devices between walls end much alike from any start."""
+        if self.mounts.discrete and bounds_per_layout <= 256:
+            return 24
+        return 2 if self.rugged and len(self.movable) > FEW_DEVICES else 6
 
     def _trial_count(self) -> int:
         """About how many layouts ``run`` scores."""

@@ -62,7 +62,8 @@ def _main_cause(found: Verdict) -> str:
     names, counts = np.unique(causes[causes != ""], return_counts=True)
     if not len(names):
         return ""
-    return f"Of the others, {_percent(counts.max() / counts.sum())} {_CAUSES[names[counts.argmax()]]}."
+    which = "All the others" if len(names) == 1 else f"Of the others, {_percent(counts.max() / counts.sum())}"
+    return f"{which} {_CAUSES[names[counts.argmax()]]}."
 
 
 def _headings(found: Verdict) -> str:

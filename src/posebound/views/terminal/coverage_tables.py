@@ -129,13 +129,12 @@ def causes(coverage: Coverage, requirement: Requirement) -> Table:
 
 
 def comparison(
-    before: CoverageSummary, after: CoverageSummary, requirement: Requirement, title: str
+    before: CoverageSummary, after: CoverageSummary, requirement: Requirement, title: str, is_point: bool
 ) -> Table:
-    rows = []
-    for label, key, write in (
-        ("Position", "position_bound_m", words.length),
-        ("Orientation", "orientation_bound_rad", words.angle),
-    ):
+    rows, bounds = [], [("Position", "position_bound_m", words.length)]
+    if not is_point:
+        bounds.append(("Orientation", "orientation_bound_rad", words.angle))
+    for label, key, write in bounds:
         for name, part in (("RMS", "rms"), ("95th percentile", "p95"), ("worst", "worst")):
             rows.append(
                 (f"{label}, {name}", *(write(getattr(getattr(each, key), part)) for each in (before, after)))

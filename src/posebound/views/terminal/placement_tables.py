@@ -27,7 +27,7 @@ def placement_tables(
     tried = [(f"{count} {key}", words.percent(share)) for count, share in sorted(result.tried.items())]
     return [
         _devices(result, key),
-        coverage_tables.comparison(*summaries, requirement, title),
+        coverage_tables.comparison(*summaries, requirement, title, result.scenario._is_point),
         _objective(result, requirement, share),
         Table(
             "Share within the requirement" + ", whichever anchor is lost" * losses,
