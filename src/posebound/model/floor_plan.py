@@ -26,6 +26,8 @@ _LEAST_ROOM = 2.0
 _GATES = (6.0, 12.0, 24.0)
 # An outline has leaked if it encloses less than this share of the walls' convex hull.
 _LEAST_ENCLOSED = 0.25
+# In metres: how far the outline may move each time that it is simplified.
+_SMOOTHING = 0.02
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -33,7 +35,7 @@ class FloorPlan:
     """The faces of walls as ``segments`` (n, 2, 2), in metres; ``read_floor_plan`` gets them from a file.
 
     ``materials`` is one name, or one for each segment; None loses the links that cross. The walls reach up to
-    ``height``, or without one to the ceiling. ``filled`` is a Shapely geometry that is known not to be free.
+    ``height``, or without one to the ceiling. ``filled`` is all that is not free, if that is known.
     """
 
     segments: Floats
@@ -86,15 +88,16 @@ class FloorPlan:
 
     @cached_property
     def solid(self) -> Any:
-        """Where no body can be, as a Shapely geometry: between a wall's faces, in columns, and in ``filled``."""
+        """Where no body can be, as a Shapely geometry: between the faces of walls, and in columns."""
         import shapely
 
-        # Growing and shrinking again fills the gaps between faces; mitred joins keep the corners of rooms.
-        reach = WALL_THICKNESS / 2 + MOUNTED
-        grown = shapely.buffer(shapely.linestrings(self.segments), reach, cap_style="square")
-        walls = shapely.union_all(grown).buffer(MOUNTED / 2 - reach, join_style="mitre")
-        if self.filled is not None:
-            walls = walls.union(self.filled)
+        walls = self.filled
+        if walls is None:
+            # Growing and shrinking again fills the gaps between faces; mitred joins keep the corners of rooms.
+            reach = WALL_THICKNESS / 2 + MOUNTED
+            lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(self.segments.round(6))))
+            grown = shapely.buffer(lines, reach, cap_style="square", join_style="mitre")
+            walls = shapely.union_all(grown).buffer(MOUNTED / 2 - reach, join_style="mitre")
         return _prepared(_without_holes(walls, _LEAST_ROOM))
 
     @cached_property
@@ -112,19 +115,14 @@ class FloorPlan:
         return _prepared(shapely.multipolygons(rooms))
 
     def _outline(self) -> Any:
-        hull = self.solid.convex_hull
+        hull, shell = self.solid.convex_hull, _without_holes(self.solid, np.inf)
         for gate in _GATES:
             # Mitred joins keep the building's inner corners, but may cut into a ragged wall.
-            outline = self._closed(gate, "mitre").union(
-                self._closed(gate, "round").buffer(-WALL_THICKNESS / 2)
-            )
+            rounded = _closed(shell, gate, "round").buffer(-WALL_THICKNESS / 2)
+            outline = _closed(shell, gate, "mitre").union(rounded).union(shell)
             if outline.area - self.solid.area >= _LEAST_ENCLOSED * (hull.area - self.solid.area):
                 return outline.intersection(hull)
         return hull
-
-    def _closed(self, gate: float, join: str) -> Any:
-        grown = _without_holes(self.solid.buffer(gate / 2, join_style=join), np.inf)
-        return grown.buffer(-gate / 2, join_style=join)
 
     @cached_property
     def _faces(self) -> Any:
@@ -151,6 +149,16 @@ def check_segment_count(count: int) -> None:
         raise PoseboundError(
             f"has more than the limit of {MAX_SEGMENTS:,} wall segments; keep one floor, and only its walls"
         )
+
+
+def _closed(geometry: Any, gate: float, join: str) -> Any:
+    """With gaps up to this width closed, and all that they enclose filled."""
+    # A ragged line takes very long to grow by metres in one step.
+    for step in np.diff([0.0, 0.1, 0.4, 1.2, gate / 2]):
+        geometry = _without_holes(geometry.buffer(step, quad_segs=4, join_style=join), np.inf).simplify(
+            _SMOOTHING
+        )
+    return geometry.buffer(-gate / 2, quad_segs=4, join_style=join)
 
 
 def _without_holes(geometry: Any, below: float) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
@@ -33,8 +35,9 @@ def fitted_region(region: Region, plan: FloorPlan | None, pose: Pose | None, siz
     if region.free_space:
         if plan is None:
             raise PoseboundError("needs 'min' and 'max', or a 'polygon', as there is no 'floor_plan'")
-        # Whole decimetres give the places round coordinates.
-        low[:2] = np.ceil(10 * plan.extent[0]) / 10
+        # The first place is half a step inside, at round coordinates.
+        first = plan.extent[0] + np.minimum(step[:2], np.ptp(plan.extent, axis=0)) / 2
+        low[:2] = np.round(first, max(1, -math.floor(math.log10(step.min()))))
         high[:2] = np.maximum(plan.extent[1], low[:2])
     if region.dimension < size:
         if pose is None:

@@ -101,8 +101,14 @@ def _places(
     if region is None:
         example = _as_yaml(region_about_anchors(scenario))
         raise PoseboundError(f"is needed here; add, for example, {example}", ("region",))
-    positions, matrices = grid(region), heading_matrices(scenario, region)
-    blocked = blocked_poses(scenario, in_space(positions), matrices)
+    try:
+        positions, matrices = grid(region), heading_matrices(scenario, region)
+        blocked = blocked_poses(scenario, in_space(positions), matrices)
+    except PoseboundError as error:
+        # A plan in the wrong unit gives far too many places or none, before its warning can be shown.
+        notes = scenario.floor_plan.notes if scenario.floor_plan else ()
+        error.message += "".join(f". {note.message}" for note in notes if note.code == "plan_unit")
+        raise
     outside = outside_region(region, scenario.floor_plan, positions)
     return Places(positions, matrices[None], blocked, outside, rule), region, None
 

@@ -13,7 +13,7 @@ _STANDOFF, _LEAST_SPACING = 0.1, 1.5
 _MOST_CANDIDATES, _MOST_PLACES = 1000, 2000
 _FEWEST, _MOST = 4, 200
 # A place is served once it hears so many anchors, with at most this horizontal dilution of precision.
-_HEARD, _DILUTION = 4, 2.0
+_HEARD, _DILUTION = 5, 1.5
 _SERVED_SHARE = 0.95
 # Outlines shorter than this many metres are posts and furniture, not walls.
 _SHORTEST_WALL = 3.0

@@ -15,7 +15,7 @@ from posebound.base.errors import PoseboundError, choice, file_errors, shown, wi
 from posebound.base.units import parse_scalar
 from posebound.io.text import read_text
 from posebound.io.yaml_tree import parse_tree
-from posebound.model.floor_plan import MAX_SEGMENTS, check_segment_count
+from posebound.model.floor_plan import MAX_SEGMENTS, WALL_THICKNESS, check_segment_count
 
 MAX_PIXELS = 150_000_000
 _MAX_DESCRIPTION_BYTES = 2**20
@@ -27,6 +27,8 @@ _UNKNOWN_GREY = 205
 _OUTLINE_LEVEL = 0.499
 # Straightening may move an outline by this share of a pixel.
 _STRAIGHTENING = 0.45
+# In pixels, so that an absurdly fine resolution cannot ask for a huge margin.
+_MOST_REACH = 500
 _MAX_PIXEL_EDGES = 20 * MAX_SEGMENTS
 
 
@@ -48,13 +50,22 @@ class Raster:
             raise PoseboundError("shows no walls: it has no dark pixels")
         if self.occupied.mean() > 0.9:
             raise PoseboundError("is nearly all wall; walls must be dark, and the floor light")
-        filled = shapes = self._shapes(self.occupied)
-        points, ring = shapely.get_coordinates(shapely.get_rings(shapes), return_index=True)
+        points, ring = shapely.get_coordinates(
+            shapely.get_rings(self._shapes(self.occupied)), return_index=True
+        )
         segments = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
         check_segment_count(len(segments))
-        if self.unknown is not None and self.unknown.any():
-            filled = self._shapes(self.occupied | self.unknown)
-        return segments, shapely.multipolygons(filled).buffer(0)
+        solid = self._between_faces() if self.unknown is None else self._between_faces() | self.unknown
+        return segments, shapely.multipolygons(self._shapes(solid)).buffer(0)
+
+    def _between_faces(self) -> Bools:
+        """What is occupied, with the gaps of up to a wall's thickness filled."""
+        from scipy.ndimage import maximum_filter, minimum_filter
+
+        reach = int(min(WALL_THICKNESS / 2 / self.resolution, _MOST_REACH))
+        grown = maximum_filter(np.pad(self.occupied, reach + 1), 2 * reach + 1)
+        inner = slice(reach + 1, -reach - 1)
+        return np.asarray(minimum_filter(grown, 2 * reach + 1)[inner, inner])
 
     def _shapes(self, mask: Bools) -> Any:
         import contourpy

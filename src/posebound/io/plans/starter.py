@@ -32,8 +32,8 @@ materials:
 anchors:   # a first layout on the walls; 'posebound place' does better
 {anchors}
 tags:
-  front: [0.3, 0, 0]
-  rear: [-0.3, 0, 0]
+  front: [0.5, 0, 0]
+  rear: [-0.5, 0, 0]
 pose: {{position: [{x:.2f}, {y:.2f}, {z}], yaw_deg: 0}}
 known: [z, roll, pitch]   # it drives on a flat floor
 measurements:

@@ -1,0 +1,269 @@
+import ezdxf
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from mutated import mutations
+from PIL import Image
+from support import shared
+
+import posebound as pb
+from posebound.io.plans import dxf
+
+ROOM = [(0, 0), (20, 0), (20, 12), (0, 12)]
+
+
+def drawing(unit=6, version="R2010"):
+    document = ezdxf.new(version)
+    if version != "R12":
+        document.header["$INSUNITS"] = unit
+    return document, document.modelspace()
+
+
+def read(tmp_path, document, fmt="asc", **keys):
+    document.saveas(tmp_path / "plan.dxf", fmt=fmt)
+    return pb.read_floor_plan(tmp_path / "plan.dxf", **keys)
+
+
+def distance(plan, expected):
+    """The furthest that the walls are from these lines, or the lines from them."""
+    return shapely.hausdorff_distance(shapely.multilinestrings(plan.segments), expected, densify=0.05)
+
+
+def test_the_office_is_read_in_its_true_unit_and_its_header_is_doubted():
+    path = shared("plans/office.dxf")
+    plan = pb.read_floor_plan(path, unit="in", layers={"*a-wall": "thin", "S-COLS": None})
+    np.testing.assert_allclose(plan.extent, [[-0.075, -0.075], [20.075, 12.075]], atol=1e-6)
+    assert (set(plan.materials), plan.notes) == ({"thin", None}, ())
+    x, y = np.transpose([(10, 6), (2, 6), (5, 5.5), (19, 11), (5, 3), (10, 4), (14, 4), (16, 11.9), (21, 6)])
+    assert shapely.contains_xy(plan.free_space, x, y).tolist() == 4 * [True] + 5 * [False]
+    (doubt,) = pb.read_floor_plan(path, layers="*WALL").notes
+    assert "'unit: in'" in doubt.message
+    with pytest.raises(pb.PoseboundError, match=r"A-NOTE.*A-CASE"):
+        pb.read_floor_plan(path)
+
+    plan = pb.read_floor_plan(shared("plans/depot.yaml"))
+    assert plan.free_space.area == pytest.approx(170_587 * 0.05**2, rel=0.02)
+    x, y = np.transpose([(5, 8), (29.9, 4), (18.3, 3.2), (15.4, 5.5)])
+    assert shapely.contains_xy(plan.free_space, x, y).tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize(("version", "fmt"), [("R12", "asc"), ("R2018", "asc"), ("R2010", "bin")])
+def test_every_form_of_file_gives_the_same_walls(tmp_path, version, fmt):
+    document, space = drawing(version=version)
+    space.add_polyline2d(ROOM, close=True)
+    assert distance(read(tmp_path, document, fmt, unit="m"), shapely.LinearRing(ROOM)) < 1e-12
+
+
+def test_curves_and_fills_are_followed(tmp_path):
+    document, space = drawing()
+    space.add_lwpolyline([(0, 0, 0), (10, 0, 1), (10, 8, 0)], "xyb")
+    space.add_arc((-3, 0), 2, 0, 90, dxfattribs={"extrusion": (0, 0, -1)})
+    space.add_hatch().paths.add_polyline_path([(20, 0), (22, 0), (22, 1)])
+    space.add_text("Hall")
+    turn = np.linspace(-np.pi / 2, np.pi / 2, 61)
+    circle = np.c_[np.cos(turn), np.sin(turn)]
+    lines = [
+        np.r_[[[0, 0]], [10, 4] + 4 * circle],
+        [3, 0] + [-2, 2] * circle[30:],
+        [(20, 0), (22, 0), (22, 1), (20, 0)],
+    ]
+    plan = read(tmp_path, document)
+    assert distance(plan, shapely.MultiLineString(lines)) < 0.02
+    assert plan.notes == ()
+
+
+def test_nested_blocks_are_placed_as_ezdxf_explodes_them_and_layer_0_is_inherited(tmp_path):
+    document, space = drawing()
+    inner, outer = document.blocks.new("inner", base_point=(1, 0)), document.blocks.new("outer")
+    inner.add_line((1, 0), (3, 1))
+    inner.add_line((0, 0), (50, 50), {"layer": "furniture"})
+    outer.add_blockref("inner", (2, 2), {"rotation": 30, "xscale": -1})
+    references = [
+        space.add_blockref("outer", (5, 1), {"layer": "walls", "rotation": 100}).set_scale(2),
+        *space.add_blockref("outer", (0, 9), {"layer": "walls"}).grid((2, 3), (4, 5)).multi_insert(),
+    ]
+    space.add_blockref("outer", (70, 70), {"layer": "other"})
+    lines = [
+        line for one in references for block in one.virtual_entities() for line in block.virtual_entities()
+    ]
+    ends = [(tuple(line.dxf.start.vec2), tuple(line.dxf.end.vec2)) for line in lines if line.dxf.layer == "0"]
+    plan = read(tmp_path, document, layers=["walls"])
+    assert len(plan.segments) == 7
+    assert distance(plan, shapely.multilinestrings(ends)) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"), [("mm", 1e-3), ("cm", 0.01), ("in", 0.0254), ("ft", 0.3048), ("m", 1)]
+)
+def test_a_drawing_without_a_unit_gets_the_one_that_suits_its_walls_and_a_warning(tmp_path, unit, size):
+    document, space = drawing(unit=0)
+    for ring in (shapely.box(0, 0, 20, 12), shapely.box(0.2, 0.2, 19.8, 11.8)):
+        space.add_lwpolyline(shapely.get_coordinates(ring) / size)
+    plan = read(tmp_path, document)
+    assert plan.extent[1] == pytest.approx([20, 12])
+    assert f"taken as {unit}" in plan.notes[0].message
+
+
+def test_what_cannot_be_read_on_a_wall_layer_is_named(tmp_path):
+    document, space = drawing()
+    space.add_lwpolyline(ROOM)
+    space.add_xline((0, 0), (1, 0))
+    document.add_xref_def("core.dwg", "core")
+    space.add_blockref("core", (0, 0))
+    (note,) = read(tmp_path, document).notes
+    assert "XLINE" in note.message
+    assert "'core'" in note.message
+
+
+@pytest.mark.parametrize(
+    ("depth", "copies", "last", "complaint"),
+    [
+        (25, 10, None, "limit of 5,000,000 entities"),
+        (40, 1, None, "nests blocks"),
+        (2, 1, "0", "contains itself"),
+    ],
+)
+def test_blocks_beyond_the_limits_are_refused(tmp_path, depth, copies, last, complaint):
+    document, space = drawing()
+    for level in range(depth):
+        block = document.blocks.new(str(level))
+        block.add_line((0, 0), (1, 1))
+        for _ in range(copies if level < depth - 1 or last else 0):
+            block.add_blockref(str(level + 1) if level < depth - 1 else last, (1, 0))
+    space.add_blockref("0", (0, 0))
+    with pytest.raises(pb.PoseboundError, match=complaint):
+        read(tmp_path, document)
+
+
+def test_a_gate_does_not_let_the_free_space_out_and_the_corner_of_an_l_stays_outside():
+    corners = np.array([(9, 0), (60, 0), (60, 15), (30, 15), (30, 30), (0, 30), (0, 0), (4, 0)])
+    plan = pb.FloorPlan(np.stack([corners[:-1], corners[1:]], axis=1))
+    assert plan.free_space.area == pytest.approx(60 * 15 + 30 * 15, rel=0.002)
+
+
+def picture(unknown=205):
+    """A room of 4 × 2 m at 10 cm a pixel, with a block in its upper left, and unknown floor in its lower right."""
+    pixels = np.full((22, 42), 254, dtype=np.uint8)
+    pixels[[0, -1]] = pixels[:, [0, -1]] = pixels[1:8, 1:8] = 0
+    pixels[12:21, 31:41] = unknown
+    return pixels
+
+
+def ros_map(tmp_path, pixels, name="map.pgm", **keys):
+    Image.fromarray(pixels).save(tmp_path / name)
+    keys = {"image": name, "resolution": 0.1, "origin": [0, 0, 0], "free_thresh": 0.25} | keys
+    (tmp_path / "map.yaml").write_text("".join(f"{key}: {value}\n" for key, value in keys.items()))
+    return tmp_path / "map.yaml"
+
+
+@pytest.mark.parametrize(
+    ("pixels", "keys"),
+    [
+        (picture(), {}),
+        (picture(), {"image": "/home/robot/maps/map.pgm"}),
+        (picture(), {"origin": [-3, 7, 0.5]}),
+        (255 - picture(128), {"negate": 1}),
+        (np.select([picture() == 0, picture() == 205], [100, 255]).astype(np.uint8), {"mode": "raw"}),
+        (
+            np.dstack([picture(254), 255 * (picture() != 205).astype(np.uint8)]),
+            {"mode": "scale", "name": "m.png"},
+        ),
+    ],
+    ids=["plain", "path on the robot", "turned", "negated", "raw", "transparent"],
+)
+def test_an_occupancy_map_has_its_first_row_on_top_and_no_room_in_the_unknown(tmp_path, pixels, keys):
+    plan = pb.read_floor_plan(ros_map(tmp_path, pixels, **keys))
+    *origin, yaw = keys.get("origin", [0, 0, 0])
+    points = np.array([(0.11, 0.5), (0.4, 0.4), (3.6, 1.8), (0.09, 0.5), (0.4, 1.8), (3.6, 0.5)])
+    x, y = (origin + points @ [[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]]).T
+    assert shapely.contains_xy(plan.solid, x, y).tolist()[1:] == [False, False, True, True, True]
+    assert shapely.distance(shapely.multilinestrings(plan.segments), shapely.Point(x[0], y[0])) < 0.06
+
+
+@pytest.mark.parametrize("mode", ["L", "1", "RGB", "P", "I;16", "RGBA"])
+def test_an_image_reads_the_same_in_every_mode(tmp_path, mode):
+    pixels = np.where(picture() == 0, 0, 255).astype(np.uint8)
+    image = (
+        Image.fromarray(pixels.astype(np.uint16) * 257)
+        if mode == "I;16"
+        else Image.fromarray(pixels).convert(mode)
+    )
+    if mode == "RGBA":
+        image = Image.fromarray(np.dstack([0 * pixels] * 3 + [255 - pixels]))
+    image.save(tmp_path / "plan.png")
+    plan = pb.read_floor_plan(tmp_path / "plan.png", resolution=0.1, origin=[1, 2])
+    np.testing.assert_allclose(plan.extent, [[1, 2], [5.2, 4.2]], atol=1e-3)
+    assert plan.free_space.area == pytest.approx(8 - 0.49, rel=0.05)
+
+
+def test_no_link_slips_between_pixels_that_touch_at_a_corner(tmp_path):
+    Image.fromarray(255 - 255 * np.eye(30, dtype=np.uint8)).save(tmp_path / "plan.png")
+    plan = pb.read_floor_plan(tmp_path / "plan.png", resolution=0.1)
+    scenario = pb.Scenario([[0.5, 0.5]], [[0, 0]], pb.Measurement("range", pb.Normal(0.1)), floor_plan=plan)
+    assert np.isnan(pb.sample_readings(scenario, np.linspace([2, 2.5], [2.5, 2], 41))).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "keys", "complaint"),
+    [
+        ("plan.dxf", b"", {}, "is empty"),
+        ("plan.dxf", b"  0\nSECTION\n  2\nENTITIES\n  0\nLINE\n 10\n0", {}, "cut short"),
+        ("plan.dxf", b"AC1032\0\0", {}, "DWG"),
+        ("plan.pdf", b"%PDF-1.7", {}, "PDF"),
+        ("plan.png", b"text", {}, "needs 'resolution'"),
+        ("plan.png", b"text", {"resolution": 0.1}, "no floor plan that can be read"),
+        ("plan.pgm", b"P5 40 40 255 \0\0", {"resolution": 0.1}, "damaged image"),
+        ("plan.pgm", b"P5 13000 13000 255 \0", {"resolution": 0.1}, "limit of 150,000,000 pixels"),
+        ("plan.pgm", b"P5 90000 90000 255 \0", {"resolution": 0.1}, "limit of 150,000,000 pixels"),
+        ("plan.pgm", b"P2 2 1 255 255 255 ", {"resolution": 0.1}, "no walls"),
+        ("map.yaml", b"anchors: {}", {}, "no ROS occupancy map"),
+        ("map.yaml", b"{image: lost.pgm, resolution: 0.05}", {}, "no file"),
+        ("map.yaml", b"{image: lost.pgm, resolution: 0}", {}, "resolution: must be above 0"),
+        ("map.yaml", b"{image: a.pgm, resolution: 1}", {"unit": "m"}, "does not apply to a ROS map"),
+    ],
+)
+def test_a_plan_that_cannot_be_used_gets_an_error_that_says_why(tmp_path, name, content, keys, complaint):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(pb.PoseboundError, match=complaint):
+        pb.read_floor_plan(tmp_path / name, **keys)
+
+
+def test_too_large_a_plan_is_refused_before_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(dxf, "MAX_BYTES", 1000)
+    with pytest.raises(pb.PoseboundError, match="larger than the limit"):
+        read(tmp_path, drawing()[0])
+    Image.fromarray(np.random.default_rng(0).random((3200, 3200)) < 0.5).save(tmp_path / "noise.pbm")
+    with pytest.raises(pb.PoseboundError, match="wall segments"):
+        pb.read_floor_plan(tmp_path / "noise.pbm", resolution=0.05)
+
+
+SMALL_DRAWING = (
+    "0 SECTION 2 BLOCKS 0 BLOCK 2 b 10 0 20 0 0 ARC 10 1 20 1 40 2 50 0 51 90 0 ENDBLK 0 ENDSEC 0 SECTION 2 ENTITIES "
+    "0 LINE 8 w 10 0 20 0 11 20 21 0 0 INSERT 8 w 2 b 10 5 20 5 41 2 70 2 44 3 0 ENDSEC 0 EOF "
+).replace(" ", "\n")
+
+
+@given(mutations(SMALL_DRAWING.encode()))
+def test_a_damaged_drawing_is_read_or_refused(tmp_path, content):
+    (tmp_path / "plan.dxf").write_bytes(content)
+    try:
+        plan = pb.read_floor_plan(tmp_path / "plan.dxf", layers="*")
+    except pb.PoseboundError:
+        return
+    assert np.isfinite(plan.extent).all()
+
+
+def test_init_writes_a_scenario_that_maps_the_plan_from_another_folder(cli, tmp_path):
+    document, space = drawing(unit=4)
+    for ring in (shapely.box(0, 0, 20, 12), shapely.box(0.2, 0.2, 19.8, 11.8), shapely.box(8, 0.2, 8.2, 9)):
+        space.add_lwpolyline(shapely.get_coordinates(ring) / 0.0254, dxfattribs={"layer": "Wände #1 [alt]"})
+    space.add_line((0, 0), (9000, 0), {"layer": "Bemaßung"})
+    document.saveas(tmp_path / "plan.dxf")
+    (tmp_path / "work").mkdir()
+    run = cli("init", "--plan", "plan.dxf", "-o", "work/site.yaml")
+    assert run.status == 0
+    assert "'unit: in'" in run.out
+    summary = cli("map", "work/site.yaml", "--step", "2", "--require-position", "20cm", "--json").json
+    assert (summary["places"], summary["warnings"], summary["requirement_met"]) == (60, [], True)
+    assert cli("map", "work/site.yaml", "-o", "plan.dxf").status == 2
