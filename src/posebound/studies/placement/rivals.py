@@ -20,8 +20,9 @@ from posebound.studies.placement.search import FAR, LayoutSearch
 
 # What rivals cost, as a logarithm of the variance: at every pose, and at any pose at all. The latter is higher where
 # a requirement must hold everywhere, since one rival then breaks it.
-_AT_ALL_POSES, _AT_ANY, _AT_ANY_IF_FATAL = 3.0, 0.04, 1.0
-# Without a requirement, accuracy is not given up for rivals at so few poses, nor for a repair that leaves so many.
+_AT_ALL_POSES, _AT_ANY, _AT_ANY_IF_FATAL = 3.0, 0.1, 1.0
+# Without a requirement, the best choice of candidates stands if it has rivals at so few poses, and no accuracy is
+# given up for a repair that leaves so many of the rivals.
 _RARE, _MOST_LEFT = 0.02, 0.5
 # Layouts whose costs differ by less than this are the same optimum. A variant counts as costing at least the second.
 _SAME, _LEAST_COST = 2e-3, 0.2
@@ -47,7 +48,7 @@ class RivalRepair:
     def run(self, layouts: Sequence[Any]) -> Any:
         """The first and best layout, unless one with far fewer rivals can be made of these."""
         first, limited = self._checked(layouts[0]), bool(self.brief.objective.requirement)
-        if first.found.mean() <= (0.0 if limited else _RARE):
+        if first.found.mean() <= (_RARE if self.brief.mounts.discrete and not limited else 0.0):
             return first.layout
         checked, costs = [first], [self.search.cost(first.layout)]
         for layout in layouts[1:]:
