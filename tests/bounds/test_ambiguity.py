@@ -4,6 +4,8 @@ import pytest
 from support import cube, example, random_pose, ranges, shared
 
 import posebound as pb
+from posebound.bounds.many_rivals import find_rivals
+from posebound.geometry.pose import Poses
 
 CEILING = np.array([[0, 0, 3], [8, 0, 3], [8, 6, 3], [0, 6, 3], [4, -1, 3]])
 TRIANGLE = [[0.6, 0, 0], [-0.4, 0.5, 0.1], [-0.4, -0.5, 0]]
@@ -74,3 +76,17 @@ def test_azimuths_and_a_vague_prior_do_not_rule_it_out():
 )
 def test_sound_layouts_are_quiet(name):
     assert mirror(example(name)) is None
+
+
+@pytest.mark.parametrize("shared_errors", [False, True])
+def test_a_batch_finds_the_rivals_that_single_bounds_find(shared_errors):
+    rng = np.random.default_rng(0)
+    anchors = pb.Layout(
+        CEILING + rng.normal(size=(5, 1)) * [0, 0, 0.1], "ABCDE", position_sigma=0.02 * shared_errors
+    )
+    bias = pb.Bias("anchor", 0.04) if shared_errors else None
+    scenario = FLAT.replace(anchors=anchors, measurements=ranges(0.01 if shared_errors else 0.03, bias=bias))
+    poses = [pb.Pose(rng.uniform([1, 1, 0], [7, 5, 2]), rpy_deg=rng.uniform(-40, 40, 3)) for _ in range(20)]
+    single = [mirror(scenario.replace(pose=pose)) is not None for pose in poses]
+    assert 3 <= sum(single) <= 17
+    assert find_rivals(scenario, Poses.joined([Poses.of(pose) for pose in poses])).found.tolist() == single

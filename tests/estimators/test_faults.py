@@ -43,7 +43,7 @@ def test_two_headings_get_the_best_optimum_and_are_marked():
 
 @pytest.mark.parametrize(("name", "yaw"), [("two_headings", -51.7), ("flat_marker", -24.6)])
 def test_a_bound_names_the_flipped_pose_and_a_batch_finds_it_too(name, yaw):
-    from posebound.bounds.ambiguity import find_rivals
+    from posebound.bounds.many_rivals import find_rivals
     from posebound.geometry.pose import Poses
 
     scenario = fault(name)

@@ -9,17 +9,13 @@ from functools import partial
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, swapped
-from posebound.base.progress import Progress
-from posebound.base.threads import in_chunks
 from posebound.bounds.joint import Joint, careful_chunk
 from posebound.engine import starts
-from posebound.engine.compiled.results import UNBOUNDED
 from posebound.engine.damping import DAMPED, ROUGH, UNDAMPED
 from posebound.engine.descent import Quadratic, descend
-from posebound.engine.epochs import Epochs, Solution
-from posebound.engine.likelihood import Likelihood, compile_if_worthwhile
+from posebound.engine.epochs import Solution
 from posebound.engine.links import linearise
-from posebound.engine.problem import Problem, site_size
+from posebound.engine.problem import site_size
 from posebound.engine.separation import (
     DISTINCT,
     PROBE_STEPS,
@@ -28,24 +24,20 @@ from posebound.engine.separation import (
     one_of_each,
     separation,
 )
-from posebound.engine.system import System
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
 from posebound.model.propagation import Loss, limits_visibility
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise.normal import Normal
 
 # Two poses whose readings differ by this χ² are confused in 1 % of epochs: Φ(-√χ²/2) = 0.01.
 CONFUSABLE = 21.6
 # A pose five bounds away that is no optimum attracts fewer estimates, and counts only below this χ². Where the
 # bound holds, it has 25 or more.
-_SHOULDER = 13.0
+_SHOULDER = 12.0
 # With more rows than this, only the plain mirror images of one pose are tried.
 _MANY_ROWS = 1_000
-# Where readings are few or none is a range, so many starts are spread about the anchors too.
-_SCATTERED, _AMPLE_ROWS = 8, 12
-_ITERATIONS = 60
-_CHUNK_SLOTS = 40_000
+SCATTERED = 8
+ITERATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,116 +88,36 @@ def find_rival(joint: Joint) -> Rivals:
     if heard.size > _MANY_ROWS:
         guesses = guesses[:2]
     else:
-        guesses.append(starts.scattered_starts(scenario)[:_SCATTERED])
+        guesses.append(starts.scattered_starts(scenario)[:SCATTERED])
     start = Solution.starting(freedom.held(Poses.joined(guesses), sensed), 0)
     _, far, held = far_probes(truth, joint.covariance)
     with np.errstate(all="ignore"):
-        optima = descend(partial(objective, None), freedom, start, DAMPED, 1e-7, _ITERATIONS)
-        result = _best_rivals(truth, np.zeros(len(optima), dtype=np.intp), optima, lambda _: joint, scenario)
+        optima = descend(partial(objective, None), freedom, start, DAMPED, 1e-7, ITERATIONS)
+        result = best_rivals(truth, np.zeros(len(optima), dtype=np.intp), optima, lambda _: joint, scenario)
         if result.found[0] or not len(far) or heard.size > _MANY_ROWS:
             return result
         start = Solution.starting(freedom.held(far, sensed), 0)
-        probes = _shoulders(descend(partial(objective, held), freedom, start, UNDAMPED, ROUGH, PROBE_STEPS))
-    return _best_rivals(truth, np.zeros(len(probes), dtype=np.intp), probes, lambda _: joint, scenario)
+        probes = shoulders(descend(partial(objective, held), freedom, start, UNDAMPED, ROUGH, PROBE_STEPS))
+    return best_rivals(truth, np.zeros(len(probes), dtype=np.intp), probes, lambda _: joint, scenario)
 
 
-def _shoulders(probes: Solution) -> Solution:
+def shoulders(probes: Solution) -> Solution:
     """The probes, with those that fit well enough marked as if they were optima."""
     return replace(probes, converged=2 * probes.cost < _SHOULDER)
 
 
-def find_rivals(
-    scenario: Scenario, poses: Poses, threads: int | None = None, progress: Progress | None = None
-) -> Rivals:
-    """At many poses, by the estimator's own descent."""
-    result, search = Rivals.none(poses), _Batch(scenario, len(poses))
-
-    def fill(chunk: slice) -> None:
-        part = search.rivals(poses[chunk])
-        result.poses[chunk], result.chi_square[chunk] = part.poses, part.chi_square
-
-    if search.problem.freedom.free:
-        in_chunks(fill, len(poses), max(1, _CHUNK_SLOTS // (len(search.problem.row) + 20)), threads, progress)
-    return result
+def candidates(scenario: Scenario, truths: Poses, owner: Ints, optima: Solution) -> Ints:
+    """The optima that fit well enough, and are not plainly their true pose again."""
+    kept = np.flatnonzero(optima.converged & (2 * optima.cost < CONFUSABLE))
+    return kept[_has_moved(scenario, optima[kept], truths[owner[kept]])]
 
 
-class _Batch:
-    """Least squares with normal noise in place of each group's own, and each link's weight as a share."""
-
-    def __init__(self, scenario: Scenario, count: int) -> None:
-        self.scenario, own = scenario, Problem(scenario)
-        groups = [
-            group if group.noise is None else group.replace(noise=Normal(sigma), repeats=1)
-            for group, sigma in zip(scenario.measurements, own.sigmas, strict=True)
-        ]
-        self.problem = compile_if_worthwhile(Problem(scenario.replace(measurements=groups)), 6 * count)
-        self.likelihood, self.ranges = Likelihood(self.problem), starts.range_tables(self.problem)
-        self.scattered = starts.scattered_starts(scenario)[:_SCATTERED]
-        self._even = (
-            not limits_visibility(scenario)
-            and not own.varying.any()
-            and len(own.row) == len(self.problem.row)
-        )
-
-    def _exact_readings(self, poses: Poses, sensed: Floats) -> Epochs:
-        problem, loop = self.problem, self.likelihood.loop
-        if self._even and loop is not None:
-            blank = Epochs(np.zeros((len(poses), len(problem.row))), sensed)
-            return Epochs(
-                loop.information_at(blank, Solution.starting(poses, problem.nuisance_count)).predicted, sensed
-            )
-        system = System.at(self.scenario, poses)
-        weight = (system.weight / problem.scenario._rows.repeats)[:, problem.row]
-        values = np.where(weight > 0, system.linearisation.value[:, problem.row], np.nan)
-        return Epochs(
-            values, sensed, np.where(weight > 0, np.sqrt(weight) * problem.per_slot(problem.sigmas), 1.0)
-        )
-
-    def _probed(self, poses: Poses, epochs: Epochs) -> tuple[Ints, Solution]:
-        problem = self.problem
-        covariance, doubtful, _ = self.likelihood.inverse_information(
-            epochs, Solution.starting(poses, problem.nuisance_count)
-        )
-        covariance[doubtful[:, None, None] | (covariance > UNBOUNDED)] = np.inf
-        owner, far, held = far_probes(poses, covariance)
-        start = Solution.starting(problem.freedom.held(far, epochs.sensed[owner]), problem.nuisance_count)
-        return owner, _shoulders(
-            self.likelihood.descend(epochs, owner, start, UNDAMPED, ROUGH, PROBE_STEPS, held)
-        )
-
-    def rivals(self, poses: Poses) -> Rivals:
-        problem, loop = self.problem, self.likelihood.loop
-        epochs = self._exact_readings(poses, poses.components())
-        if loop is not None and len(self.ranges.ranged):
-            sure = loop.from_ranges(epochs).solution.converged
-        else:
-            sure = starts.from_ranges(self.ranges, epochs, poses)[2]
-        heard = problem.heard_rows(epochs.values)
-        which = np.flatnonzero(~sure & heard.any(axis=1))
-        if not len(which):
-            return Rivals.none(poses)
-        guesses = starts.rival_starts(self.scenario, poses[which], heard[which])
-        scarce = which[heard[which].sum(axis=1) < _AMPLE_ROWS] if len(self.ranges.ranged) else which
-        owner = np.r_[np.tile(which, len(guesses)), np.repeat(scarce, _SCATTERED)]
-        start = Poses.joined([*guesses, self.scattered[np.tile(np.arange(_SCATTERED), len(scarce))]])
-        solution = Solution.starting(
-            problem.freedom.held(start, epochs.sensed[owner]), problem.nuisance_count
-        )
-        optima = self.likelihood.descend(epochs, owner, solution, DAMPED, ROUGH, _ITERATIONS)
-        far_owner, probes = self._probed(poses[which], epochs[which])
-        owner, optima = np.r_[owner, which[far_owner]], Solution.joined([optima, probes])
-        return _best_rivals(
-            poses, owner, optima, lambda some: Joint.of(System.at(self.scenario, poses[some])), self.scenario
-        )
-
-
-def _best_rivals(
+def best_rivals(
     truths: Poses, owner: Ints, optima: Solution, joint_at: Callable[[Ints], Joint], scenario: Scenario
 ) -> Rivals:
     """Of the optima that the starts of each true pose have led to, the best that is distinct and possible."""
     result = Rivals.none(truths)
-    kept = np.flatnonzero(optima.converged & (2 * optima.cost < CONFUSABLE))
-    kept = kept[_has_moved(scenario, optima[kept], truths[owner[kept]])]
+    kept = candidates(scenario, truths, owner, optima)
     kept = kept[one_of_each(scenario, owner[kept], optima[kept])]
     size = careful_chunk(scenario) if len(kept) else 1
     # The worst come first, so that a better one overwrites them.

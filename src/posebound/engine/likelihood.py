@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 _STEP_SECONDS, _SLOT_SECONDS, _PRODUCT_SECONDS = 4e-6, 1.5e-7, 1e-10
 _STEPS = 12
 _WELL_CONDITIONED = 1e6
-# Entries of the Jacobians that NumPy holds at once.
-_CHUNK_ENTRIES = 500_000
+# Entries of the Jacobians that NumPy holds at once: few enough to stay in the cache.
+_CHUNK_ENTRIES = 200_000
 
 
 class Terms(NamedTuple):

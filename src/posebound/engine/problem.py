@@ -232,9 +232,14 @@ class Problem:
 
     def jacobian(self, here: Linearisation) -> Floats:
         """(epochs, slots, 6 + nuisances)."""
-        result = np.concatenate([here.jacobian, np.zeros((*here.value.shape, self.nuisance_count))], axis=-1)
-        slot, entries = self.entry_slot, self.entries
-        result[:, slot, 6 + entries["parameter"]] = here.factors[:, slot, entries["factor"]]
+        if not self.nuisance_count:
+            return here.jacobian
+        result, slot = np.zeros((*here.value.shape, 6 + self.nuisance_count)), self.entry_slot
+        result[..., :6], signs = here.jacobian, self._bias_signs
+        factors = (
+            signs if signs.all() else here[:, slot].factors[:, np.arange(len(slot)), self.entries["factor"]]
+        )
+        result[:, slot, 6 + self.entries["parameter"]] = factors
         return result
 
     def misfits(self, noises: Sequence[NoiseModel], values: Floats, predicted: Floats) -> Floats:

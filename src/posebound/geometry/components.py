@@ -75,4 +75,5 @@ def matrix_of(array: Floats) -> Matrix:
 
 def stacked(components: tuple[Real, ...]) -> Floats:
     """As one array, with the components along its last axis."""
-    return np.stack(np.broadcast_arrays(*components), axis=-1)
+    # Each component stays contiguous, which makes this and `vector_of` fast.
+    return np.moveaxis(np.array(np.broadcast_arrays(*components), dtype=float), 0, -1)

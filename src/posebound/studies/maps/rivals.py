@@ -8,7 +8,8 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.progress import Progress
-from posebound.bounds.ambiguity import Rivals, find_rivals
+from posebound.bounds.ambiguity import Rivals
+from posebound.bounds.many_rivals import find_rivals
 from posebound.geometry.pose import Poses
 from posebound.model.scenario import Scenario
 from posebound.model.subsets import tiles, with_anchors

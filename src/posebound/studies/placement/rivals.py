@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.bounds.ambiguity import CONFUSABLE, Rivals, find_rivals
+from posebound.bounds.ambiguity import CONFUSABLE, Rivals
+from posebound.bounds.many_rivals import find_rivals
 from posebound.geometry.mirrors import principal_axes
 from posebound.geometry.pose import Poses
 from posebound.studies.placement.device_tables import with_devices
