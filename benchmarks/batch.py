@@ -1,14 +1,25 @@
 """bound_many against hand-vectorised NumPy and GTSAM, and how it scales."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import tracemalloc
+from functools import partial
 
 import gtsam
 import numpy as np
-from common import CUBE, EXAMPLES, SIGMA, fastest, gtsam_problem, random_poses, report, true_ranges
+from common import (
+    CUBE,
+    EXAMPLES,
+    RELEASE,
+    ROOT,
+    SIGMA,
+    fastest,
+    gtsam_problem,
+    python_in,
+    random_poses,
+    released,
+    report,
+    true_ranges,
+)
 
 import posebound as pb
 
@@ -86,27 +97,63 @@ def scaling(poses):
     report(f"Working memory for {len(result):,} poses", (peak - held) / 1e6, at_most=200, unit=" MB")
 
 
-def first_compile():
-    for name in ("cube", "warehouse"):
-        code = (
-            f"import posebound as pb; pb.bound_many(pb.load({str(EXAMPLES / f'{name}.yaml')!r}), [[1, 2, 0]])"
-        )
+def own_types(poses):
+    def distance(x, y, z):
+        return np.sqrt(x * x + y * y + z * z)
+
+    def direction(x, y, z):
+        length = distance(x, y, z)
+        return x / length, y / length, z / length
+
+    for label, gradient in (("with a gradient", direction), ("without one", None)):
+        own = CUBE.replace(measurements=RANGES.replace(type=pb.MeasurementType("own", distance, gradient)))
+        bounds = [pb.bound_many(scenario, *poses).position_bound_m for scenario in (own, CUBE)]
+        np.testing.assert_allclose(*bounds, rtol=1e-8)
+        slow, fast = fastest(lambda own=own: pb.bound_many(own, *poses), lambda: pb.bound_many(CUBE, *poses))
+        report(f"Time of a user's own range {label}, over the built-in one", slow / fast, at_most=10)
+
+
+TIMED_BOUNDS = """
+import sys, timeit, numpy as np, posebound as pb
+from scipy.spatial.transform import Rotation
+rng, cube = np.random.default_rng(0), pb.load(sys.argv[1])
+poses = rng.uniform(-8, 8, (10**6, 3)), Rotation.random(10**6, rng=rng)
+print(min(timeit.repeat(lambda: pb.bound_many(cube, *poses), number=1, repeat=8)))
+"""
+
+
+def against_release(release):
+    ours, theirs = (
+        float(python_in(each, "-c", TIMED_BOUNDS, EXAMPLES / "cube.yaml")) for each in (ROOT, release)
+    )
+    report(f"Ranges, against {RELEASE}", theirs / ours, 1)
+
+    def first_map(checkout, name):
         with tempfile.TemporaryDirectory() as cache:
-            run = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
-            (seconds,) = fastest(
-                lambda code=code, run=run: subprocess.run([sys.executable, "-c", code], **run), repeats=1
+            scenario = release / "examples" / f"{name}.yaml"
+            python_in(
+                checkout, "-m", "posebound", "map", scenario, NUMBA_CACHE_DIR=cache, POSEBOUND_COMPILE="auto"
             )
-        report(f"First run with an empty cache, {name}", seconds, at_most=20, unit=" s")
+
+    for name in ("room", "warehouse"):
+        ours, theirs = fastest(*(partial(first_map, each, name) for each in (ROOT, release)), repeats=2)
+        report(
+            f"First map of the {name} with an empty cache ({ours:.1f} s), over {RELEASE}",
+            ours / theirs,
+            at_most=0.6,
+        )
 
 
 if __name__ == "__main__":
     poses = random_poses(10**6)
-    against_numpy("Ranges", CUBE, 15, poses)
+    against_numpy("Ranges", CUBE, 44, poses)
     against_gtsam(poses)
     against_numpy(
         "Range, azimuth, elevation", CUBE.replace(measurements=[RANGES, *ANGLES]), 8, poses, angles=True
     )
     biased = CUBE.replace(measurements=RANGES.replace(bias=pb.Bias("anchor", BIAS_SIGMA)))
-    against_numpy("A bias for each anchor", biased, 3, poses, bias=True)
+    against_numpy("A bias for each anchor", biased, 25, poses, bias=True)
+    own_types(poses)
     scaling(poses)
-    first_compile()
+    with released() as release:
+        against_release(release)

@@ -1,6 +1,13 @@
 """What the benchmarks share. Each compares things in one run, and checks that their answers agree."""
 
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import gtsam
@@ -9,7 +16,11 @@ from scipy.spatial.transform import Rotation
 
 import posebound as pb
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+RELEASE = "79efebd"
+# Speeds are those of compiled code, however small a benchmark's first call is.
+os.environ.setdefault("POSEBOUND_COMPILE", "always")
 CUBE = pb.load(EXAMPLES / "cube.yaml")
 SIGMA = CUBE.measurements[0].noise.sigma
 
@@ -29,6 +40,22 @@ def report(label, value, at_least=None, at_most=None, unit="×"):
     missed = (at_least is not None and value < at_least) or (at_most is not None and value > at_most)
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
     print(f"{label:<72}{value:>10,.2f}{unit:<4} {target}{'  MISSED' * bool(missed)}", flush=True)
+
+
+@contextmanager
+def released():
+    """A folder that holds the release which speeds are compared with."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as source:
+        source.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def python_in(checkout, *arguments, **environment):
+    """Run Python with the posebound of a checkout, and return what it prints."""
+    settings = os.environ | {"PYTHONPATH": str(checkout / "src")} | environment
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, env=settings, check=True, capture_output=True, text=True).stdout
 
 
 def random_poses(count, seed=0):
