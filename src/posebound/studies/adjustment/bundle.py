@@ -23,6 +23,8 @@ from posebound.studies.adjustment.terms import TIME, Terms
 
 # Epochs times slots that are worked on at once, so that the arrays stay in the cache.
 _CHUNK_CELLS = 16_000
+# Damping that keeps a turn which no reading notices from being amplified.
+_STEADY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +230,21 @@ class Bundle:
 
     def position_bound(self, state: State) -> float:
         """The median over the epochs, under the present weights."""
-        return float(np.sqrt(np.median(np.sum(self.position_roots(state) ** 2, axis=(1, 2)))))
+        return float(np.median(np.linalg.norm(self.position_roots(state), axis=(1, 2))))
+
+    def position_effect(self, state: State) -> Floats:
+        """``M``: a change ``x`` of the coefficients moves the tags' centre by ``xᵀ M x`` in the mean square."""
+        normals, total = self.normals(state), np.zeros((len(self.terms),) * 2)
+        root, start = self.root(normals.curvature, _STEADY), 0
+        arms = state.poses.matrices @ self.terms.scenario.tags._xyz.mean(axis=0)
+        basis = self.problem.freedom.basis(state.poses)
+        moves = basis[:, :3] + np.cross(basis[:, 3:], arms[..., None], axis=1)
+        responses = np.einsum("eaj,ije,ike->ake", moves, root[:, : len(self.free)], root)
+        for coupling in normals.couplings:
+            own, start = responses[..., start : start + coupling.shape[-1]], start + coupling.shape[-1]
+            shifts = np.einsum("ake,pke->pae", own, coupling[:-1]).reshape(len(total), -1)
+            total += shifts @ shifts.T
+        return total / len(state.poses)
 
     def plain(self, sensed: Floats | None) -> Bundle:
         """With the same deviations, and no lower weight for an outlier."""

@@ -19,7 +19,10 @@ _ROUNDS, _SETTLED = 8, 0.1
 # A reading whose error the pose takes up almost wholly says nothing about its noise.
 _LEAST_REDUNDANCY = 0.05
 _ENOUGH_READINGS = 50
-_STRETCHES = 10
+_STRETCHES, _LEAST_MEMORY = 10, 0.05
+# An epoch is wild if its median error is so many times the usual one, among at least so many readings.
+_WILD, _ENOUGH_TO_JUDGE = 4.0, 4
+WILD_NOTE = "epochs left out, as most of their readings are far off"
 _LEAST_SPREAD = 1e-3
 
 # Further observations: for the coefficients, their χ² and their matrix, as in ``Normals``.
@@ -129,21 +132,48 @@ class Adjustment:
             sigma[enough] = np.maximum(each, 0.5 * usual)
         self.bundle.sigma = sigma
 
+    def drop_wild_epochs(self) -> int:
+        """Leave out those in which most readings are far off, as under a landed drone. Returns how many."""
+        sizes = median(np.abs(self.studentised()) / self.bundle.sigma, axis=1)
+        counts = np.isfinite(self.bundle.values).sum(axis=1)
+        wild = (sizes > _WILD * median(sizes)) & (counts >= _ENOUGH_TO_JUDGE)
+        if self.bundle.free:
+            # A pose can also run off to where any readings fit.
+            places, anchors = self.state.poses.positions, self.terms.scenario.anchors._xyz
+            distances = np.linalg.norm(places - anchors.mean(axis=0), axis=1)
+            wild |= (counts > 0) & (
+                distances > _WILD * max(np.median(distances), np.ptp(anchors, axis=0).max() / 2)
+            )
+        self.bundle.values = np.where(wild[:, None], np.nan, self.bundle.values)
+        return int(wild.sum())
+
     def measure_lasting(self) -> float:
-        """By how much the errors' sums over long stretches vary more than those of white noise; 1 within chance."""
+        """The integrated correlation time in epochs, and 1 for errors that are white within chance.
+
+        Sums over long stretches show slow errors, and neighbouring epochs show short ones more surely.
+        """
         scores = np.nan_to_num(self.studentised() / self.bundle.sigma).clip(-3, 3)
-        sums = np.array([part.sum(axis=0) for part in np.array_split(scores, _STRETCHES)])
-        ratio = float(np.sum(sums**2) / max(np.sum(scores**2), 1e-300))
+        sums, total = (
+            np.array([part.sum(axis=0) for part in np.array_split(scores, _STRETCHES)]),
+            np.sum(scores**2),
+        )
+        if not total:
+            return 1.0
+        ratio, memory = (
+            float(np.sum(sums**2) / total),
+            min(float(np.sum(scores[1:] * scores[:-1]) / total), 0.99),
+        )
         # A fitted pose ties the errors of an epoch together, so as few as a quarter may be independent.
-        chance = np.sqrt(2 / max(np.count_nonzero(sums) / 4, 1))
-        return ratio if ratio > 1 + 3 * chance else 1.0
+        slow = ratio > 1 + 3 * np.sqrt(8 / np.count_nonzero(sums))
+        short = memory > max(_LEAST_MEMORY, 3 * np.sqrt(4 / np.count_nonzero(scores)))
+        return max(ratio, (1 + memory) / (1 - memory), 1.0) if slow or short else 1.0
 
     def learn_spreads(self, sets: Sequence[Bools]) -> None:
-        """Give each set of like coefficients the prior deviation that makes the data most likely (MacKay's update)."""
+        """Narrow the prior of each set of like coefficients to what makes the data most likely (MacKay's update)."""
         sets, here = [members for members in sets if members.sum() > 3], self.state.coefficients
         if not sets:
             return
-        reduced, least = self.bundle.reduced(self.state) / self.lasting, _LEAST_SPREAD * self.prior_sigma
+        reduced, most = self.bundle.reduced(self.state) / self.lasting, self.prior_sigma.copy()
         for _ in range(_ROUNDS):
             matrix = reduced + self.beside_log(here)[1]
             spread = covariance(matrix[:-1, :-1], self.active)
@@ -151,7 +181,7 @@ class Adjustment:
             for members in sets:
                 determined = np.sum(1 - np.diag(spread)[members] / self.prior_sigma[members] ** 2)
                 learned = np.sqrt(np.sum(values[members] ** 2) / max(determined, 1e-6))
-                self.prior_sigma[members] = np.maximum(learned, least[members])
+                self.prior_sigma[members] = np.clip(learned, _LEAST_SPREAD * most[members], most[members])
 
     def information(self) -> Floats:
         """On the coefficients, from all sources."""

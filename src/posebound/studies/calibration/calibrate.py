@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.base.arrays import Bools, Floats
+from posebound.base.arrays import Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
@@ -27,7 +27,7 @@ from posebound.studies.adjustment.terms import ANCHORS, COMMON, OFFSETS, SCALE, 
 from posebound.studies.calibration import blind_spots, faults, groups
 from posebound.studies.calibration.groups import GroupCalibration
 from posebound.studies.calibration.materials import fit_walls
-from posebound.studies.calibration.noise_fit import CORRELATED, HEAVY_TAILED, PER_LINK
+from posebound.studies.calibration.noise_fit import HEAVY_TAILED
 from posebound.studies.calibration.refinement import Run
 from posebound.studies.calibration.steps import refine
 from posebound.studies.calibration.systematic import Systematic
@@ -77,9 +77,9 @@ def calibrate(
 
     ``truth`` is a trajectory or one fixed pose, taken at the log's times plus ``time_offset``. Bare readings go with
     a fixed pose, or with one pose each. Without a truth the poses are fitted too: the body must then have moved, the
-    tags stay, and ``move_anchors`` moves only the anchors that look misplaced. Without ``covariance``, all links of a
-    group get one noise model. For a scenario with ``motion`` it also fits the errors that fade slowly, and the
-    densities that are left out; those of an ``imu`` or of ``odometry`` need its samples.
+    tags stay, and ``move_anchors`` moves only the anchors that look misplaced. Then, or without ``covariance``, all
+    links of a group get one noise model. For a scenario with ``motion`` it also fits the errors that fade slowly, and
+    the densities that are left out; those of an ``imu`` or of ``odometry`` need its samples.
     """
     report, lag = progress or silent, number(time_offset, "time_offset")
     log = as_log(scenario, log, truth)
@@ -115,15 +115,16 @@ def calibrate(
 
     after = terms.problem.in_columns(systematic.held_out_errors())
     # Fitted poses hide the part of a correlation that matters to the bound.
-    richest = HEAVY_TAILED if not covariance else CORRELATED if reference else PER_LINK
+    correlated = covariance and reference is not None
     in_the_clear = walls.without_scatter(after)
     fits = {
         index: fit
         for index in range(len(scenario.measurements))
-        if (fit := groups.noise_of(scenario, index, in_the_clear, richest))
+        if (fit := groups.noise_of(scenario, index, in_the_clear, correlated))
     }
     report(4, _STAGES)
-    written, fitted, details = _written(systematic, move_anchors)
+    written = adjustment.active & (move_anchors | ~terms.of(ANCHORS))
+    fitted = dict.fromkeys([*systematic.fitted, *([ANCHORS] if written[terms.of(ANCHORS)].any() else [])])
     result = terms.corrected(
         mended if move_anchors else scenario, adjustment.state.coefficients * written, fits
     )
@@ -143,12 +144,12 @@ def calibrate(
         systematic.gains,
         summaries,
         tuple(warnings),
-        sample.notes,
+        sample.notes | systematic.notes,
         sample.times,
         before,
         after,
         corrections(adjustment, written),
-        details | walls.fitted | dict(refined.fitted),
+        systematic.details | walls.fitted | dict(refined.fitted),
     )
 
 
@@ -179,36 +180,6 @@ def _without_blunders(scenario: Scenario, sample: Sample) -> tuple[Scenario, Flo
     tried = np.where(unusable, np.nan, few.readings)
     mended, swaps = faults.swapped_anchors(scenario, tried, lambda trial: few.poses(trial, tried))
     return mended, readings, swaps | units
-
-
-def _written(systematic: Systematic, move_anchors: bool) -> tuple[Bools, list[str], dict[str, str]]:
-    """The coefficients and the terms that go into the scenario, and a remark on the tags."""
-    terms, adjustment = systematic.terms, systematic.adjustment
-    written, fitted, details = adjustment.active, list(systematic.fitted), {}
-    if not move_anchors:
-        written &= ~terms.of(ANCHORS)
-    elif systematic.moved.any() and ANCHORS not in fitted:
-        fitted.append(ANCHORS)
-    if TAGS in fitted and _needs_no_orientation(terms.scenario):
-        # Off the origin, a lone tag gives no position without the orientation. That is the lesser evil only if the
-        # tag's place would be a poor stand-in for the origin's.
-        if np.linalg.norm(adjustment.state.coefficients[terms.of(TAGS)]) > adjustment.bundle.position_bound(
-            adjustment.state
-        ):
-            details[TAGS] = "positions now need the orientation; --keep-tags follows the tag itself"
-        else:
-            details[TAGS] = "the tag lies off the truth's origin, but by less than the bound"
-            written &= ~terms.of(TAGS)
-            fitted.remove(TAGS)
-    return written, fitted, details
-
-
-def _needs_no_orientation(scenario: Scenario) -> bool:
-    return (
-        scenario._is_point
-        and not scenario.tags.positions.any()
-        and "yaw" not in (*scenario.known, *scenario.prior_sigma)
-    )
 
 
 def _remarks(scenario: Scenario, sample: Sample, summaries: tuple[GroupCalibration, ...]) -> Iterator[Notice]:

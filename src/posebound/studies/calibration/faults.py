@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _SUSPECTS, _FAR_OFF = 6, 0.15
 # A swap must cut an anchor's error to this share.
 _MENDED = 0.4
 # A move must explain this share of an anchor's squared error, and so many times what it does for the others.
-_EXPLAINED, _STANDS_OUT = 0.3, 3.0
+_EXPLAINED, _PLAINLY_EXPLAINED, _STANDS_OUT = 0.3, 0.65, 3.0
 
 
 def wrong_units(scenario: Scenario, readings: Floats, poses: Poses) -> dict[int, Notice]:
@@ -113,7 +114,14 @@ def _reordered(scenario: Scenario, order: Ints) -> Scenario:
     )
 
 
-def moved_anchor(adjustment: Adjustment, given: Bools, reach: float) -> int | None:
+class Move(NamedTuple):
+    """One that is not plain counts only if the errors that it leaves are white, since slow ones could mimic it."""
+
+    anchor: int
+    is_plain: bool
+
+
+def moved_anchor(adjustment: Adjustment, given: Bools, reach: float) -> Move | None:
     """The anchor whose move, of the order of ``reach``, explains its errors far better than the ``given`` terms.
 
     Real links also have errors that depend on the pose, which a move would explain in part. All anchors have
@@ -146,7 +154,9 @@ def moved_anchor(adjustment: Adjustment, given: Bools, reach: float) -> int | No
         np.mean(folds.losses(freed) - folds.losses(freed | (movable & (terms.anchor == anchor))))
         for anchor in sorted(gains, key=gains.__getitem__, reverse=True)[1:_SUSPECTS]
     ]
-    return best if is_proven(gain) and gain.mean() > _STANDS_OUT * np.median(others) else None
+    if not (is_proven(gain) and gain.mean() > _STANDS_OUT * np.median(others)):
+        return None
+    return Move(best, bool(shares[best] > _PLAINLY_EXPLAINED))
 
 
 def move_notice(name: str, shift: Floats) -> Notice:
@@ -188,7 +198,7 @@ def distrusted_tags(scenario: Scenario, shifts: Floats, deviations: Floats) -> N
     """
     size, common = np.sqrt(scenario.tags.positions.var(axis=0).sum()), shifts.mean(axis=0)
     apart = np.linalg.norm(shifts - common, axis=1)
-    if size and apart.max() > 0.5 * size:
+    if size and apart.max() > 0.8 * size:
         return Notice(
             "tags_moved",
             f"{scenario.tags.names[apart.argmax()]} would move by {apart.max():.2g} m among the tags, too far for a "

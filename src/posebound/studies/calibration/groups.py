@@ -16,7 +16,7 @@ from posebound.model.scenario import Scenario
 from posebound.studies.adjustment.robust import robust_sigma
 from posebound.studies.adjustment.sample import LEAST_EPOCHS
 from posebound.studies.adjustment.terms import round_to
-from posebound.studies.calibration.noise_fit import HEAVY_TAILED, NoiseFit, fit_repeated
+from posebound.studies.calibration.noise_fit import NoiseFit, fit_repeated
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class GroupCalibration:
     scores: dict[str, float]
 
 
-def noise_of(scenario: Scenario, index: int, errors: Floats, richest: str) -> NoiseFit | None:
+def noise_of(scenario: Scenario, index: int, errors: Floats, correlated: bool) -> NoiseFit | None:
     """From the ``errors`` of all readings. None for a group that the log has too little of."""
     group, rows = scenario.measurements[index], scenario._rows
     own: Floats = errors[:, rows.group[rows.readings] == index].reshape(len(errors), -1, group.repeats)
@@ -49,10 +49,10 @@ def noise_of(scenario: Scenario, index: int, errors: Floats, richest: str) -> No
         )
     if any_reference(scenario.anchors, group):
         # A covariance is that of the differences to one anchor.
-        return fit_repeated(own, None, HEAVY_TAILED)
+        return fit_repeated(own, None, False)
     tag = rows.tag[rows.links_of(index)]
     return fit_repeated(
-        own, np.eye(len(tag)) + (tag[:, None] == tag) if group._by_arrivals else None, richest
+        own, np.eye(len(tag)) + (tag[:, None] == tag) if group._by_arrivals else None, correlated
     )
 
 

@@ -40,15 +40,12 @@ class NoiseFit(NamedTuple):
     shared: Bias | None = None  # the error that the repeats of a link have in common
 
 
-def fit_repeated(errors: Floats, arrivals: Floats | None, richest: str) -> NoiseFit:
-    """``errors`` is (epochs, links, repeats). Averaging does not lower an error that the repeats share.
+def fit_repeated(errors: Floats, arrivals: Floats | None, correlated: bool) -> NoiseFit:
+    """``errors`` is (epochs, links, repeats). Averaging does not lower an error that the repeats share."""
 
-    No model beyond the ``richest`` is tried, in the order normal, heavy-tailed, for each link, correlated.
-    """
-
-    def fit(samples: Floats) -> NoiseFit:
+    def fit(samples: Floats, correlated: bool) -> NoiseFit:
         table = np.swapaxes(samples, 1, 2).reshape(-1, samples.shape[1])
-        return fit_noise(table[~np.isnan(table).all(axis=1)], arrivals, richest)
+        return fit_noise(table[~np.isnan(table).all(axis=1)], arrivals, correlated)
 
     limit = GROSS * np.maximum(np.nan_to_num(robust_sigma(errors)), robust_sigma(errors, None))
     kept = np.abs(errors) < limit
@@ -56,11 +53,11 @@ def fit_repeated(errors: Floats, arrivals: Floats | None, richest: str) -> Noise
     # The mean product of two repeats is the variance of what they share.
     products, pairs = clean.sum(axis=2) ** 2 - np.sum(clean**2, axis=2), counts * (counts - 1)
     if products.sum() <= 4 * np.sqrt(np.sum(products.sum(axis=1) ** 2)):
-        return fit(errors)
+        return fit(errors, correlated)
     means = np.where(counts > 0, clean.sum(axis=2) / np.maximum(counts, 1), np.nan)
     spread = np.sqrt(np.where(counts > 1, counts, np.nan) / np.maximum(counts - 1, 1))
-    own = fit((errors - means[..., None]) * spread[..., None])
-    between, variance = fit(means[..., None]), products.sum() / pairs.sum()
+    own = fit((errors - means[..., None]) * spread[..., None], correlated)
+    between, variance = fit(means[..., None], correlated), products.sum() / pairs.sum()
     if between.name != CORRELATED:
         return own._replace(shared=Bias("link", float(np.sqrt(variance / (1 if arrivals is None else 2)))))
     pattern = np.eye(errors.shape[1]) if arrivals is None else arrivals
@@ -70,7 +67,7 @@ def fit_repeated(errors: Floats, arrivals: Floats | None, richest: str) -> Noise
     return own._replace(shared=Bias("link", covariance=(shared + shared.T) / 2))
 
 
-def fit_noise(errors: Floats, arrivals: Floats | None, richest: str) -> NoiseFit:
+def fit_noise(errors: Floats, arrivals: Floats | None, correlated: bool) -> NoiseFit:
     """``errors`` is (samples, links). For TDoA, ``arrivals`` is their covariance for arrivals of unit variance."""
     fold, present = stretches(len(errors)), ~np.isnan(errors)
     overall = float(robust_sigma(errors, None))
@@ -97,9 +94,8 @@ def fit_noise(errors: Floats, arrivals: Floats | None, richest: str) -> NoiseFit
     makers: dict[tuple[str, float | None], Callable[..., Floats]] = {
         (NORMAL, None): partial(_common, pattern=pattern)
     }
-    if richest in (PER_LINK, CORRELATED) and 1 < errors.shape[1] <= _MOST_CORRELATED:
+    if correlated and 1 < errors.shape[1] <= _MOST_CORRELATED:
         makers[PER_LINK, None] = partial(_shrunk, pattern=pattern, shrinkage=1.0)
-    if richest == CORRELATED and (PER_LINK, None) in makers:
         makers |= {
             (CORRELATED, amount): partial(_shrunk, pattern=pattern, shrinkage=amount)
             for amount in _SHRINKAGES

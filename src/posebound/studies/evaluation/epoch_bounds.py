@@ -15,6 +15,8 @@ from posebound.studies.evaluation import tracked_bounds
 
 # Stated bounds that differ by less than this from that of all links, in nine epochs of ten, rest on all links.
 _ALIKE = 0.05
+# One epoch that is next to singular would outweigh all others in the mean of the squared bounds.
+_ABSURD = 20.0
 
 
 def epoch_bounds(
@@ -46,7 +48,8 @@ def epoch_bounds(
         # An unsound pose states the bound of a wrong place, so it takes the usual share of links.
         usable = np.isfinite(ratio) & (ratio > 0)
         usable &= sound if (usable & sound).any() else True
-        ratios[~usable, block] = np.median(ratio[usable]) if usable.any() else 1.0
+        usual = np.median(ratio[usable]) if usable.any() else 1.0
+        ratios[~usable | (ratio > _ABSURD * usual), block] = usual
     if np.quantile(np.abs(np.log(ratios[:, 0])), 0.9) < _ALIKE:
         return bounds, {}
     return bounds * ratios, {

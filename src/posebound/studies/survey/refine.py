@@ -22,8 +22,8 @@ from posebound.studies.survey.layouts import Evidence, Trial
 _SHOWN = 3.0
 # Readings that scatter so many times more than stated are a poor fit.
 _POOR = 3.0
-# Where errors last, each anchor is allowed an offset of at least this share of a reading's deviation.
-_LEAST_DELAY = 0.5
+# The least and the most that the anchors' own offsets may scatter, in deviations of a reading.
+_LEAST_DELAY, _MOST_DELAY = 0.5, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,7 @@ def refined(evidence: Evidence, stated: Evidence, positions: Floats) -> Refined:
     adjustment.further = partial(pairs.normals, terms)
     adjustment.descend()
     if len(evidence.sample.epochs):
+        adjustment.drop_wild_epochs()
         adjustment.lasting = adjustment.measure_lasting()
         _add_delays(adjustment)
     warnings += _drop_unshown(adjustment, pairs)
@@ -72,7 +73,7 @@ def _add_delays(adjustment: Adjustment) -> None:
     terms, before = adjustment.terms, adjustment.active
     groups = range(len(terms.problem.spans))
     sigma = np.array([np.median(adjustment.bundle.sigma[span]) for span in terms.problem.spans])[terms.group]
-    adjustment.prior_sigma[terms.of(DELAYS)] = sigma[terms.of(DELAYS)]
+    adjustment.prior_sigma[terms.of(DELAYS)] = _MOST_DELAY * sigma[terms.of(DELAYS)]
     if adjustment.lasting == 1 and not _helps(Folds(adjustment), before, terms.of(DELAYS)):
         adjustment.prior_sigma[terms.of(DELAYS)] = 0.0
         return
