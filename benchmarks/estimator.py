@@ -101,9 +101,9 @@ def scaling():
     )
     report("Time for 400 anchors with biases over that for 40", many / few, at_most=15)
     few, many = fastest(
-        *(timed(CUBE.replace(measurements=ranges.replace(repeats=n)), 2) for n in (3_000, 30_000)), repeats=2
+        *(timed(CUBE.replace(measurements=ranges.replace(repeats=n)), 64) for n in (100, 1_000)), repeats=2
     )
-    report("Time for 30,000 repeats over that for 3,000", many / few, at_most=15)
+    report("Time for 1,000 repeats over that for 100", many / few, at_most=15)
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def test_sound_layouts_are_quiet(name):
 def test_a_batch_finds_the_rivals_that_single_bounds_find(shared_errors):
     rng = np.random.default_rng(0)
     anchors = pb.Layout(
-        CEILING + rng.normal(size=(5, 1)) * [0, 0, 0.1], "ABCDE", position_sigma=0.02 * shared_errors
+        CEILING + rng.normal(size=(5, 1)) * [0, 0, 0.35], "ABCDE", position_sigma=0.02 * shared_errors
     )
     bias = pb.Bias("anchor", 0.04) if shared_errors else None
     scenario = FLAT.replace(anchors=anchors, measurements=ranges(0.01 if shared_errors else 0.03, bias=bias))

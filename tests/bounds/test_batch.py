@@ -12,6 +12,13 @@ import posebound as pb
 from posebound.bounds import batch
 
 pytestmark = pytest.mark.usefixtures("compiled")
+HALVING = """
+import numpy as np
+from posebound.engine.compiled.compiler import Kernel
+@Kernel
+def halve(values): values[0] /= 2
+values = np.ones(1); halve(values); print(values[0])
+"""
 
 
 def random_poses(scenario, count, seed=0):
@@ -110,15 +117,43 @@ def test_bad_poses(name, positions, rotations, message):
 
 def test_works_and_says_so_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    scenario = f"pb.load({str(ROOT / 'examples/cube.yaml')!r})"
-    program = f"import posebound as pb; print(pb.bound_many({scenario}, [[-3, .5, 7]]).position_bound_m)"
+    (tmp_path / "halving.py").write_text(HALVING)
     settings = {
         "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     run = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | settings, capture_output=True, text=True
+        [sys.executable, tmp_path / "halving.py"], env=os.environ | settings, capture_output=True, text=True
     )
-    assert run.stdout == "[0.03763943]\n"
+    assert run.stdout == "0.5\n"
     assert "Compiling machine code" in run.stderr
     assert "NUMBA_CACHE_DIR" in run.stderr
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    (tmp_path / "halving.py").write_text(HALVING)
+
+    def run():
+        settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [sys.executable, tmp_path / "halving.py"], env=settings, capture_output=True, text=True
+        )
+        assert done.stdout == "0.5\n", done.stderr
+        return "Compiling" in done.stderr
+
+    assert run()
+    for pattern, share in (("*.nbi", 0), ("*.nbc", 0.5)):
+        (file,) = (tmp_path / "cache").rglob(pattern)
+        file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+        assert run()
+    assert not run()
+
+
+def test_a_small_job_does_not_wait_for_the_compiler(tmp_path):
+    program = (
+        f"import sys, posebound as pb; room = pb.load({str(ROOT / 'examples/room.yaml')!r});"
+        "pb.bound_many(room, [[4, 3, 1]] * 100); pb.estimate(room, pb.sample_readings(room, [[4, 3, 1]] * 10));"
+        "print('numba' in sys.modules)"
+    )
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "POSEBOUND_COMPILE": "auto"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=settings, text=True) == "False\n"

@@ -234,3 +234,8 @@ def test_walls_are_allowed_for():
     assert [row.position.ratio, row.orientation.ratio, row.nees] == pytest.approx([1, 1, 1], abs=0.07)
     assert row.position.bound == pytest.approx(pb.bound(scenario).position_bound_m)
     assert row.outcomes["fine"] > 990
+
+
+def test_too_many_repeats_are_refused_at_once():
+    with pytest.raises(pb.PoseboundError, match="6,400,000 readings, above the limit"):
+        pb.simulate(cube(ranges(repeats=100_000)), trials=2)

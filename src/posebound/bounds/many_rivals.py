@@ -28,7 +28,8 @@ from posebound.sensors.noise.normal import Normal
 _AMPLE_ROWS = 12
 _TOLERANCE = 0.05
 _DESCENTS = 6
-_CHUNK_SLOTS = 40_000
+# Compiled or not, a chunk takes about a tenth of a second, so that the search can be stopped.
+_CHUNK_SLOTS = {True: 40_000, False: 8_000}
 
 
 def find_rivals(
@@ -100,7 +101,7 @@ class _Search:
         self.problem = compile_if_worthwhile(Problem(plain), _DESCENTS * count)
         self.likelihood, self.ranges = Likelihood(self.problem), starts.range_tables(self.problem)
         self.scattered = starts.scattered_starts(scenario)[:SCATTERED]
-        self.chunk_size = max(1, _CHUNK_SLOTS // (len(self.problem.row) + 20))
+        self.chunk_size = max(1, _CHUNK_SLOTS[self.problem.compiled] // (len(self.problem.row) + 20))
         self._even = not (
             widened
             or limits_visibility(scenario)

@@ -29,6 +29,7 @@ from posebound.estimators.inputs import (
     checked_readings,
     in_table_columns,
     parts_of,
+    require_estimable,
     sensed_values,
 )
 from posebound.estimators.maximum_likelihood import MaximumLikelihood
@@ -106,7 +107,9 @@ class Estimator:
 
     def _solver(self, kind: Kind) -> tuple[Problem, Method]:
         if kind not in self._solvers:
-            problem = Problem(true_models(kind.of(self.scenario)))
+            scenario = kind.of(self.scenario)
+            require_estimable(scenario)
+            problem = Problem(true_models(scenario))
             if self._method in DESCENTS:
                 compile_if_worthwhile(problem, self._epochs * DESCENTS[self._method])
             self._solvers[kind] = problem, METHODS[self._method](problem)

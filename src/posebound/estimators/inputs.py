@@ -17,6 +17,8 @@ from posebound.geometry.pose import COMPONENTS, Poses
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario, require_scenario
 
+MAX_READINGS = 1_000_000
+
 
 class Kind(NamedTuple):
     """What makes epochs alike: the components that other sensors failed to give, and the most readings of one link."""
@@ -59,6 +61,15 @@ def checked_readings(scenario: Scenario, readings: ArrayLike | Log) -> Floats:
             ("readings",),
         )
     return table
+
+
+def require_estimable(scenario: Scenario) -> None:
+    if (count := int(scenario._rows.repeats.sum())) > MAX_READINGS:
+        raise PoseboundError(
+            f"an epoch has {count:,} readings, above the limit of {MAX_READINGS:,} for estimation. In place of so many "
+            "repeats, give their mean, with its smaller noise",
+            ("measurements",),
+        )
 
 
 def sensed_values(

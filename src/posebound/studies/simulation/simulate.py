@@ -22,6 +22,7 @@ from posebound.bounds.notices import scenario_notices
 from posebound.engine.likelihood import compile_if_worthwhile
 from posebound.engine.problem import Problem
 from posebound.estimators.estimate import DESCENTS, METHODS
+from posebound.estimators.inputs import require_estimable
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.scores import BLOCK_SUMS, Score, both_scores
@@ -99,6 +100,7 @@ def simulate(
     the Dask cluster at ``scheduler``, with the same numbers. A ``checkpoint`` file lets it resume.
     """
     require_scenario(scenario)
+    require_estimable(scenario)
     campaign = Campaign(scenario, _named(estimators), bool(random_poses), whole(seed, "seed", 0))
     trials = whole(trials, "trials", 2)
     scales = dict.fromkeys(above(value, "noise_scale") for value in np.ravel(noise_scale))
