@@ -1,4 +1,5 @@
-# A robot whose camera sees landmarks on two walls. The camera is the body's tag, and the landmarks are the anchors.
+# A robot whose camera sees landmarks on the walls.
+# The camera is the body's tag, and the landmarks are the anchors.
 anchors:
   L1: [6, 0.5, 0.6]
   L2: [6, 1.5, 1.8]

@@ -1,5 +1,6 @@
-# Two lighthouses and a tracker with four photodiodes. Each lighthouse turns two planes of light about its z axis,
-# tilted by 30° either way, and a photodiode reports the rotor's angle at which each plane met it.
+# Two lighthouses and a tracker with four photodiodes.
+# Each lighthouse turns two planes of light about its z axis, tilted by 30° either way.
+# A photodiode reports the rotor's angle at which each plane met it.
 anchors:
   B1: {position: [0, 0, 2.4], rpy_deg: [0, 25, 45], field_of_view: 150 deg}
   B2: {position: [4, 4, 2.4], rpy_deg: [0, 25, -135], field_of_view: 150 deg}
