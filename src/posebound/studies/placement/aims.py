@@ -16,6 +16,8 @@ TILT, ROLL, PAN = range(3)
 _UP = np.array([0.0, 0.0, 1.0])
 # An aim whose level part is shorter than this points straight up or down.
 _UPRIGHT = 1e-6
+# Pointed sensors look a little below the middle. Their poles, where an azimuth has no meaning, would all meet there.
+_BELOW_MIDDLE = np.radians(3)
 
 
 def turned(devices: Any, angles: Floats) -> Any:
@@ -72,7 +74,7 @@ class Aims:
         wanted = middle if pointed else np.where(np.arange(len(variants))[:, None] % 2, other, middle)
         angles, aim = np.zeros((len(variants), 3)), variants["aim"]
         if pointed or free[TILT]:
-            angles[:, TILT] = _elevation(aim) - _elevation(wanted)
+            angles[:, TILT] = _elevation(aim) - _elevation(wanted) + _BELOW_MIDDLE * pointed
         if pointed or free[PAN]:
             angles[:, PAN] = _heading(wanted) - _heading(aim)
         return turned(variants, angles)

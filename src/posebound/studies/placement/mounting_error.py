@@ -28,7 +28,9 @@ class MountingError:
         elif mounts.discrete or not self._in_world:
             self.distance = 0.0
         else:
-            site = np.linalg.norm(np.ptp(np.r_[mounts.low, mounts.high, positions], axis=0))
+            site = np.linalg.norm(
+                np.ptp(np.r_[mounts.low, mounts.high, scenario.anchors._xyz, positions], axis=0)
+            )
             self.distance = min(_USUAL, float(f"{_SHARE_OF_SITE * site:.1g}"))
 
     def offsets(self, trials: int, movable: Bools, rng: np.random.Generator) -> Floats:
@@ -47,12 +49,18 @@ class MountingError:
         stopped = self._stopped(places, result) & offsets.any(axis=-1)
         if stopped.any():
             start, step = np.broadcast_to(places, result.shape)[stopped], offsets[stopped]
-            # At the mount's edge only the way back shows which way it runs.
-            ahead = self._mounts.nearest(start + step)[0] - start
-            back = start - self._mounts.nearest(start - step)[0]
-            longer = np.sum(ahead**2, axis=1) >= np.sum(back**2, axis=1)
-            result[stopped] = start + np.where(longer[:, None], ahead, back)
+            along = self._along_mount(start, step)
+            length = np.linalg.norm(along, axis=1, keepdims=True)
+            whole_way = along * self.distance / np.maximum(length, self._mounts.tolerance)
+            result[stopped] = start + self._along_mount(start, whole_way)
         return result
+
+    def _along_mount(self, start: Floats, step: Floats) -> Floats:
+        """The part of each step that follows the mount. At its edge, only the way back shows how it runs."""
+        ahead = self._mounts.nearest(start + step)[0] - start
+        back = start - self._mounts.nearest(start - step)[0]
+        longer = np.sum(ahead**2, axis=1) >= np.sum(back**2, axis=1)
+        return np.where(longer[:, None], ahead, back)
 
     def _stopped(self, places: Floats, ends: Floats) -> Bools:
         stopped = np.zeros(ends.shape[:-1], dtype=bool)

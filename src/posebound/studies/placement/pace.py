@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+from time import monotonic
 
 from posebound.base.progress import Progress
 
@@ -17,7 +17,7 @@ class Pace:
         self.restart()
 
     def restart(self) -> None:
-        self._last = time.monotonic()
+        self._last = monotonic()
 
     def reach(self, share: float) -> None:
         """So much of the work in hand is done."""
@@ -27,5 +27,5 @@ class Pace:
 
     def beat(self, *_: float) -> None:
         """Report again if the last time was a while ago. This serves as the ``progress`` of a minor step."""
-        if time.monotonic() - self._last > _PAUSE:
+        if monotonic() - self._last > _PAUSE:
             self.reach(0.0)

@@ -21,12 +21,7 @@ from posebound.studies.coverage import Coverage
 from posebound.studies.placement.aims import Aims
 from posebound.studies.placement.brief import Brief
 from posebound.studies.placement.fewest import Fewest
-from posebound.studies.placement.mounting_error import MountingError
-from posebound.studies.placement.mounts import Mounts
-from posebound.studies.placement.objectives import Objective
-from posebound.studies.placement.pace import Pace
 from posebound.studies.placement.planner import Planner
-from posebound.studies.placement.pose_sets import PoseSets
 from posebound.studies.placement.remarks import WorstLoss, remarks, worst_loss
 from posebound.studies.placement.verdict import Verdict, mapped
 
@@ -96,28 +91,20 @@ def place(
     count = len(names) if count is None else whole(count, "count")
     if add is not None:
         count, rules = count + whole(add, "add"), rules.replace(fixed=names)
-    share = None if share is None else checks.share(share, "share")
-    poses, mounts = PoseSets(scenario, trajectory, tracked), Mounts(rules, scenario)
-    brief = Brief(
+    brief = Brief.of(
         scenario,
         rules,
-        _objective(scenario, rules, requirement or Requirement(), share, bool(fewest), poses.headings),
-        share or 1.0,
-        poses,
-        mounts,
-        MountingError(rules, scenario, mounts, poses.given.positions),
+        trajectory=trajectory,
+        requirement=requirement,
+        share=None if share is None else checks.share(share, "share"),
+        fewest=bool(fewest),
         losses=bool(survive_loss),
         tracked=bool(tracked),
         starts=None if starts is None else whole(starts, "starts"),
         seed=whole(seed, "seed", 0),
         threads=threads,
-        pace=Pace(progress or silent),
+        progress=progress,
     )
-    if tracked and brief.objective.name in ("log_det", "trace"):
-        raise PoseboundError(
-            f"'{brief.objective.name}' is for one epoch; with --tracked, choose another",
-            ("placement", "objective"),
-        )
     best, tried, interrupted = _solve(brief, None if fewest else count)
     if not interrupted and _pointing_may_help(best):
         other = _solve(dataclasses.replace(brief, pointing=True), None if fewest else count)
@@ -125,30 +112,6 @@ def place(
         if other[0].rank[1] < best.rank[1]:
             best, tried, _ = other
     return _result(best, tried, interrupted)
-
-
-def _objective(
-    scenario: Scenario,
-    rules: Placement,
-    limits: Requirement,
-    share: float | None,
-    fewest: bool,
-    headings: int,
-) -> Objective:
-    name = "requirements" if fewest or (share and rules.objective != "worst_case") else rules.objective
-    if name == "requirements" and not limits:
-        raise PoseboundError(
-            "this needs a requirement on position or orientation, such as --require-position 10cm"
-        )
-    if scenario._is_point and rules.move == "anchors":
-        if name == "orientation" or (limits and limits.position_m is None):
-            raise PoseboundError(
-                "the body is a single point, which has no orientation; ask for its position, or give it more tags"
-            )
-        limits = limits._for_body(True)
-    if name != "requirements":
-        return Objective(name, limits, None, scenario.dimension, headings)
-    return Objective(name, limits, share or (1.0 if fewest else None), scenario.dimension, headings, fewest)
 
 
 def _solve(brief: Brief, count: int | None) -> tuple[Verdict, list[Verdict], bool]:

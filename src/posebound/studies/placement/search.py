@@ -29,8 +29,10 @@ _POSES, _CHANGING_POSES, _FEW_POSES = (512, 6_000), (512, 3_072), (40, 300)
 FEW_DEVICES = 8
 _TOO_LONG = 20.0  # s
 _LAYOUT_SECONDS = 1e-3  # NumPy's time to set up one trial layout
-# Where links can be lost: the sets of mounting errors in those two samples, and the places that get to the second.
-_ERROR_SETS, _SHORTLIST = (4, 8), 3
+# Where links can be lost: the sets of mounting errors in those two samples and in the one that ranks whole layouts.
+_ERROR_SETS, _FINAL_SETS = (4, 8), 32
+# How many of a move's places are tried again on the second sample.
+_SHORTLIST = 3
 
 
 class LayoutSearch:
@@ -55,7 +57,8 @@ class LayoutSearch:
             sizes, self.starts = _FEW_POSES, brief.starts or 3
         self._sizes = [int(size / math.sqrt(losses)) for size in sizes]
         self._draw()
-        self._final, self._best_cost = self.fine, np.inf
+        self._final = self._sample(self._sizes[1], _FINAL_SETS) if self.rugged else self.fine
+        self._best_cost = np.inf
         self._best: Any = None
         self._in_hand: Any = None
         brief.pace.restart()
@@ -80,7 +83,7 @@ class LayoutSearch:
         count = len(self.scenario.anchors) + len(self.scenario.tags)
         offsets = self.brief.error.offsets(sets, np.isin(range(count), self.movable), self.rng)
         # A result is checked on both grids.
-        poses = [self.brief.poses.some(size // sets, self.rng, finer=index > 1) for index in range(sets)]
+        poses = [self.brief.poses.some(size // sets, self.rng, finer=index % 4 > 0) for index in range(sets)]
         return Sample(poses, offsets)
 
     def cost(self, layout: Any) -> float:
