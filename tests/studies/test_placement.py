@@ -2,20 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from small_hall import hall
 from support import candidate_case, cube, example, exhaustive_best, ranges, rms_position
 
 import posebound as pb
-
-TRIANGLE = [[0.4, 0], [-0.2, 0.3], [-0.2, -0.3]]
-FLOOR = pb.Box([0, 0], [10, 6])
-REGION = pb.Region([1, 1], [9, 5], 1, [0, 90])
-
-
-def hall(anchors=((0, 0), (1, 0), (2, 0), (3, 0)), group=None, **rules):
-    placement = pb.Placement(**{"within": [FLOOR]} | rules)
-    return pb.Scenario(
-        np.array(anchors), TRIANGLE, group or ranges(), pb.Pose([5, 3]), region=REGION, placement=placement
-    )
 
 
 def gaps(points):
