@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from support import ranges
 
 import posebound as pb
@@ -148,3 +149,15 @@ def test_tiles_with_the_anchors_in_range_give_the_bounds_of_all_anchors():
         pb.bound_many(scenario, corner).position_bound_m, expected[positions.max(axis=1) < 40], rtol=1e-6
     )
     assert with_anchors(scenario, np.zeros(150, dtype=bool)) is None
+
+
+@pytest.mark.parametrize("in_plan", [False, True])
+def test_a_body_does_not_reach_through_a_wall(in_plan):
+    line = [[9, 1], [11, 11]]
+    walls = {"floor_plan": pb.FloorPlan([line])} if in_plan else {"walls": pb.Wall(line)}
+    result = pb.coverage(hall(region=pb.Region([8, 0], [12, 12], 0.23, 30), **walls), rivals=0)
+    arm = 0.5 * np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
+    bodies = shapely.linestrings(np.stack([result.positions - arm, result.positions + arm], axis=1))
+    expected = shapely.intersects(bodies, shapely.LineString(line))
+    assert expected.sum() > 100
+    np.testing.assert_array_equal(result.in_obstacle, expected)

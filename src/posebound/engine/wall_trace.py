@@ -14,7 +14,7 @@ import numpy as np
 from posebound.geometry.space import HAIR
 from posebound.model.floor_plan import WALL_THICKNESS
 from posebound.model.propagation import END, clear_span, pace, passes_box
-from posebound.model.site import on_line
+from posebound.model.site import MOUNTED, squared_gap
 from posebound.model.wall_index import END_EDGE, FACE, FIRST_EDGE, KIND, MATERIAL, SOLID, WallIndex
 
 Triple = tuple[float, float, float]
@@ -148,7 +148,8 @@ def _crossing(sides: tuple[float, float], shares: tuple[float, float]) -> float:
 
 
 def _mounted_on(lines: Any, line: int, start: Triple) -> bool:
-    return bool(on_line(start[0], start[1], lines[line, 0], lines[line, 1], lines[line, 2], lines[line, 3]))
+    ends = lines[line, 0], lines[line, 1], lines[line, 2], lines[line, 3]
+    return bool(squared_gap(start[0], start[1], *ends) <= MOUNTED**2)
 
 
 def _on_piece(lines: Any, line: int, start: Triple, heading: Triple) -> tuple[float, float]:

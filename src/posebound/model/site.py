@@ -80,11 +80,11 @@ def _set_height_and_material(part: Wall | Obstacle, z: ArrayLike | None, materia
     object.__setattr__(part, "material", None if material is None else str(material))
 
 
-def on_line(x: Real, y: Real, from_x: Real, from_y: Real, to_x: Real, to_y: Real) -> Real:
-    """Whether a point is near enough to a straight piece of wall to be mounted on it."""
+def squared_gap(x: Real, y: Real, from_x: Real, from_y: Real, to_x: Real, to_y: Real) -> Real:
+    """The squared distance of a point from a straight piece of wall."""
     x, y, run_x, run_y = x - from_x, y - from_y, to_x - from_x, to_y - from_y
     share = np.minimum(np.maximum((x * run_x + y * run_y) / (run_x**2 + run_y**2 + 1e-200), 0.0), 1.0)
-    return (x - share * run_x) ** 2 + (y - share * run_y) ** 2 <= MOUNTED**2
+    return (x - share * run_x) ** 2 + (y - share * run_y) ** 2
 
 
 def heights_of(part: Wall | Obstacle | Box, dimension: int) -> tuple[float, float]:

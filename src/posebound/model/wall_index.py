@@ -41,9 +41,13 @@ class WallIndex(NamedTuple):
 
 @lru_cache(maxsize=8)
 def build_index(
-    walls: Sequence[Wall], solids: Sequence[Obstacle | Box], plan: FloorPlan | None, dimension: int
+    walls: Sequence[Wall],
+    solids: Sequence[Obstacle | Box],
+    plan: FloorPlan | None,
+    dimension: int,
+    reach: float = MOUNTED,
 ) -> tuple[WallIndex, tuple[str | None, ...]]:
-    """The index, and the names of the materials that it numbers."""
+    """The index, and the names of the materials that it numbers. A cell lists the parts within ``reach`` of it."""
     limits = [_upright(_pieces(wall.points), *heights_of(wall, dimension)) for wall in walls]
     names = [wall.material for wall in walls for _ in wall.points[1:]]
     kinds = [WALL] * len(names)
@@ -60,7 +64,12 @@ def build_index(
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
     facts = np.column_stack([kinds, [numbers[name] for name in names], spans[:-1], spans[1:]])
     parts = np.concatenate(limits)
-    arrays = (*_grid(parts[:, [0, 1, 3, 4]], facts[:, KIND] == SOLID), parts, facts, np.concatenate(edges))
+    arrays = (
+        *_grid(parts[:, [0, 1, 3, 4]], facts[:, KIND] == SOLID, reach),
+        parts,
+        facts,
+        np.concatenate(edges),
+    )
     return WallIndex(*map(np.ascontiguousarray, arrays)), tuple(numbers)
 
 
@@ -105,7 +114,7 @@ def _edges(solid: Obstacle | Box) -> Floats:
     return np.concatenate([_pieces(ring) for ring in rings or [solid.polygon[[0, 0]]]])
 
 
-def _grid(lines: Floats, is_solid: Ints) -> tuple[Floats, Ints, Floats, Ints]:
+def _grid(lines: Floats, is_solid: Ints, reach: float) -> tuple[Floats, Ints, Floats, Ints]:
     # A line through a box crosses one of its two diagonals.
     owners = np.r_[np.arange(len(lines)), np.flatnonzero(is_solid)]
     lines = np.concatenate([lines, lines[is_solid][:, [0, 3, 2, 1]]])
@@ -115,7 +124,7 @@ def _grid(lines: Floats, is_solid: Ints) -> tuple[Floats, Ints, Floats, Ints]:
     size = np.sqrt(sides.prod() * _PARTS_PER_CELL / len(lines))
     while True:
         shape, cells = np.ceil(sides / size), (ends - origin) / size
-        margin = MOUNTED / size
+        margin = reach / size
         low = np.floor(cells.min(axis=1) - margin).clip(0, shape - 1).astype(np.int64)
         spans = np.floor(cells.max(axis=1) + margin).clip(0, shape - 1).astype(np.int64) - low + 1
         counts = spans.prod(axis=1)
