@@ -27,6 +27,5 @@ def opened(path):
             lambda request: request.url.startswith((address, "data:", "blob:")) or faults.append(request.url),
         )
         page.goto(address)
-        page.wait_for_selector("#map1 .hm image", state="attached")
         yield page, faults
         browser.close()

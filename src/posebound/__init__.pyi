@@ -97,3 +97,5 @@ from .studies.survey.precision import Suggestion as Suggestion
 from .studies.survey.survey import Survey as Survey
 from .studies.survey.survey import survey as survey
 from .version import __version__ as __version__
+from .views.report.report import Report as Report
+from .views.report.report import report as report

@@ -20,7 +20,7 @@ def awkward_scenario():
         .replace("0.25", "1")
     )
     Path("site.yaml").write_text(
-        text.replace("# obstacles", "obstacles").replace("# max_range: 25", "max_range: 8")
+        text.replace("# obstacles", "obstacles").replace("# max_range: 25", "max_range: 6.5")
     )
     return "site.yaml"
 
@@ -99,32 +99,52 @@ def test_bad_input_writes_nothing(cli, arguments, message):
 
 @pytest.mark.parametrize("name", ["trolley", "drone", "two_vehicles"])
 def test_a_report_needs_no_region_and_no_observable_pose(cli, name):
-    assert cli("report", ROOT / "examples" / f"{name}.yaml", "-o", "r.html").status == 0
-    with opened(Path("r.html")) as (page, faults):
-        assert ("cannot be determined" in page.inner_text("#verdict")) == (name == "drone")
-    assert faults == []
+    assert (
+        cli(
+            "report", ROOT / "examples" / f"{name}.yaml", "-o", "r.html", "--rivals", "0", "--step", "1"
+        ).status
+        == 0
+    )
+    assert ("cannot be determined" in Path("r.html").read_text(encoding="utf-8")) == (name == "drone")
 
 
-def test_the_report_works_offline_in_chromium_and_names_stay_text(cli):
-    assert cli("report", awkward_scenario(), "-o", "r.html", "--require-position", "15cm").status == 1
-    coverage = pb.coverage(pb.load("site.yaml"))
+def test_the_report_works_offline_fits_a_phone_and_a4_and_names_stay_text(cli):
+    limits = ["--require-position", "15cm", "--rivals", "0"]
+    run = cli("report", awkward_scenario(), "-o", "r.html", "--title", MARKUP, *limits, "--json")
+    assert (run.status, run.json["requirement_met"]) == (1, False)
     with opened(Path("r.html")) as (page, faults):
+        assert page.inner_text("h1") == page.title() == MARKUP
         assert page.inner_text("#verdict").startswith("The requirement of 15 cm is missed.")
-        page.select_option("#height", label="z = 2 m")
-        page.select_option("#heading", label="45°")
-        shown = page.evaluate("map0.data[0].customdata")
-        expected = 100 * coverage.position_bounds_m.reshape(11, 7, 2, 4)[:, :, 1, 1].T
-        assert np.array(shown) == pytest.approx(np.where(np.isinf(expected), -1, expected), rel=1e-3)
-        camera = "JSON.stringify(site._fullLayout.scene._scene.getCamera().eye)"
-        before, box = page.evaluate(camera), page.locator("#site").bounding_box()
-        page.mouse.move(box["x"] + 200, box["y"] + 200)
-        page.mouse.down()
-        page.mouse.move(box["x"] + 320, box["y"] + 230, steps=4)
-        page.mouse.up()
-        page.wait_for_function(f"before => {camera} !== before", arg=before)
-        page.evaluate("Plotly.Fx.hover('map0', [{curveNumber: map0.data.length - 1, pointNumber: 0}])")
-        assert page.text_content("#map0 .hovertext") == MARKUP
+        assert f"{100 * run.json['map']['within_share']:.1f}".removesuffix(".0") in page.inner_text(".facts")
+        assert page.locator("h2").all_inner_texts()[:3] == ["Mounting list", "Weak places", "Assumptions"]
+        assert page.locator("#mounting tbody tr").first.inner_text().split("\t") == [
+            MARKUP,
+            "0.00",
+            "0.00",
+            "2.90",
+        ]
+        assert {MARKUP[:24], "A2"} <= set(page.locator("#map .wide text").all_text_contents())
         assert MARKUP in page.inner_text("pre")
-        assert page.locator("img").count() == 0
-        assert f"posebound {pb.__version__}" in page.inner_text("body")
+        assert page.locator("img, script").count() == 0
+        for medium, width in (("screen", 390), ("print", 657)):  # the second is A4 within its margins
+            page.emulate_media(media=medium)
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") == width
     assert faults == []
+
+
+def test_weak_places_are_the_failing_places_gathered_by_cause():
+    from posebound.studies.maps.weak_places import weak_areas
+
+    # Ranges end at 3.2 m, so only the middle of this strip hears two anchors.
+    scenario = pb.Scenario(
+        [[5, -1], [5, 1], [5.5, 0]], [[0, 0]], pb.Measurement("range", pb.Normal(0.01), max_range=3.2)
+    )
+    coverage = pb.coverage(scenario, pb.Region([0, 0.25], [12, 0.25], 1), rivals=0)
+    areas, count = weak_areas(coverage, pb.Requirement(1), 5)
+    assert count == 2
+    assert [(area.cause, area.places.tolist()) for area in areas] == [
+        ("too_few_anchors", [9, 10, 11, 12]),
+        ("too_few_anchors", [0, 1, 2]),
+    ]
+    assert areas[1].middle == 1

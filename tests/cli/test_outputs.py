@@ -83,16 +83,15 @@ def test_a_full_disk_during_a_figure_is_an_error_and_leaves_nothing(tmp_path, na
     import resource
 
     from posebound import PoseboundError
-    from posebound.views.figures.drawing import figure_file
+    from posebound.views.figures.drawing import new_figure, save
 
+    with new_figure(2, 2) as figure:
+        figure.subplots().plot(range(2000), [step % 7 for step in range(2000)])
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
-        with (
-            pytest.raises(PoseboundError, match="cannot write it"),
-            figure_file(tmp_path / name, 2, 2) as figure,
-        ):
-            figure.subplots().plot(range(2000), [step % 7 for step in range(2000)])
+        with pytest.raises(PoseboundError, match="cannot write it"):
+            save(figure, tmp_path / name)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.iterdir())

@@ -79,9 +79,9 @@ def _at_pose(
         judged = result._settled() if tracked else result
     met = bool(limits.met(judged.position_bound_m, judged.orientation_bound_rad))
     if plot:
-        from posebound.views.figures.bound_figure import save_bound_figure
+        from posebound.views.figures.bound_figure import bound_figure
 
-        save_bound_figure(result, plot)
+        options.save_figure(bound_figure(result), plot)
     if as_json:
         options.print_json(bound_fields(result) | {"requirement_met": met if limits else None})
         return met
@@ -121,9 +121,10 @@ def _over_time(
     if output:
         write_table(output, {"time": result.times} | {key: getattr(result, key) for key in BOUND_COLUMNS})
     if plot:
-        from posebound.views.figures.track_figure import bound_lines, save_track_figure
+        from posebound.views.figures.track_figure import Course, bound_lines, track_figure
 
-        save_track_figure(plot, source.scenario, result.times, result.positions, bound_lines(result))
+        course = Course(source.scenario, result.times, result.positions)
+        options.save_figure(track_figure(course, bound_lines(result)), plot)
     if as_json:
         verdict = {"within_share": within if limits else None, "requirement_met": met if limits else None}
         remarks = {"unobservable": result.unobservable, "warnings": result.warnings, "notes": notes}

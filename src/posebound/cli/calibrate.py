@@ -83,9 +83,9 @@ def calibrate(
         f"{CALIBRATED} on {words.safe(', '.join(each.name for each in log))}: {', '.join([*result.fitted, 'noise'])}.",
     )
     if plot:
-        from posebound.views.figures.calibration_figure import save_residual_figure
+        from posebound.views.figures.calibration_figure import calibration_figure
 
-        save_residual_figure(result, plot)
+        options.save_figure(calibration_figure(result), plot)
     notes, truth_notes = {**readings.notes, **sensor_notes, **result.notes}, getattr(poses, "notes", {})
     warnings = [*readings.warnings, *result.warnings]
     if as_json:

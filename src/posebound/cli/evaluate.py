@@ -68,9 +68,9 @@ def evaluate(
             threads=threads,
         )
     if plot:
-        from posebound.views.figures.evaluation_figure import save_evaluation_figure
+        from posebound.views.figures.evaluation_figure import evaluation_figure
 
-        save_evaluation_figure(result, plot)
+        options.save_figure(evaluation_figure(result), plot)
     notes, truth_notes = {**estimates.notes, **result.notes}, getattr(reference, "notes", {})
     if as_json:
         fields = {

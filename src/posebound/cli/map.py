@@ -26,9 +26,7 @@ def map_(
     headings: Annotated[
         str, typer.Option(metavar="RULE", help="Which heading counts: worst, rms or best.")
     ] = "worst",
-    survive_loss: Annotated[
-        bool, typer.Option("--survive-loss", help="Judge each place after the worst loss of any one anchor.")
-    ] = False,
+    survive_loss: options.SurviveLoss = False,
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     require_share: options.RequireShare = None,
@@ -83,9 +81,9 @@ def map_(
         if file.suffix.lower() in DATA_SUFFIXES:
             write_coverage(file, result, limits)
         else:
-            from posebound.views.figures.map_figure import save_map
+            from posebound.views.figures.map_figure import map_figure
 
-            save_map(result, limits, file)
+            options.save_figure(map_figure(result, limits), file)
     if as_json:
         options.print_json(
             plain(summary)

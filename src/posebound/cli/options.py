@@ -42,6 +42,9 @@ Tracked = Annotated[
     bool,
     typer.Option("--tracked", help="Use the bound that a filter settles to, from the motion and the rates."),
 ]
+SurviveLoss = Annotated[
+    bool, typer.Option("--survive-loss", help="Judge each place after the worst loss of any one anchor.")
+]
 Rivals = Annotated[
     int | None,
     typer.Option(
@@ -161,6 +164,12 @@ def refuse_existing(path: Path, force: bool) -> None:
     """For a file whose name is likely to be that of the user's own work."""
     if path.exists() and not force:
         raise PoseboundError("exists already; choose another name, or add --force to replace it", file=path)
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    from posebound.views.figures import drawing
+
+    drawing.save(figure, path)
 
 
 def print_json(document: Any) -> None:

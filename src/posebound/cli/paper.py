@@ -22,7 +22,7 @@ def paper(
     """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
     from posebound.io.tables.writer import write_table
     from posebound.studies.paper import Point, paper_points
-    from posebound.views.figures.paper_figures import FIGURES, save_paper_figure
+    from posebound.views.figures.paper_figures import FIGURES, paper_figure
     from posebound.views.terminal import printing
 
     kind = choice("format", kind, [suffix[1:] for suffix in options.FIGURE_SUFFIXES], ("--format",))
@@ -39,7 +39,7 @@ def paper(
             output / f"{name}.csv",
             {key: [getattr(point, key) for point in own] for key in list(Point.__dataclass_fields__)[1:]},
         )
-        save_paper_figure(points, name, output / f"{name}.{kind}")
+        options.save_figure(paper_figure(points, name), output / f"{name}.{kind}")
     if as_json:
         options.print_json({"trials": trials, "seed": seed, "points": points})
     else:

@@ -102,9 +102,9 @@ def place(
     )
     write_mounting_list(mounting, result.scenario, key)
     if plot:
-        from posebound.views.figures.map_figure import save_comparison
+        from posebound.views.figures.map_figure import comparison_figure
 
-        save_comparison(result.before, result.after, limits, plot)
+        options.save_figure(comparison_figure(result.before, result.after, limits), plot)
     layout = getattr(result.scenario, key)
     if as_json:
         fields = (

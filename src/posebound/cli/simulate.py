@@ -151,9 +151,9 @@ def simulate(
     if output:
         write_table(output, simulation_tables.simulation_columns(result))
     if plot:
-        from posebound.views.figures.simulation_figure import save_simulation_figure
+        from posebound.views.figures.simulation_figure import simulation_figure
 
-        save_simulation_figure(result, plot)
+        options.save_figure(simulation_figure(result), plot)
     if automatic:
         automatic.unlink(missing_ok=True)
     if as_json:

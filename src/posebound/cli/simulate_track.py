@@ -48,11 +48,10 @@ def run_trials(
             output, {"time": bound.times} | {key: getattr(bound, key) for key in BOUND_COLUMNS} | errors
         )
     if plot:
-        from posebound.views.figures.track_figure import bound_lines, error_lines, save_track_figure
+        from posebound.views.figures.track_figure import Course, bound_lines, error_lines, track_figure
 
-        save_track_figure(
-            plot, scenario, bound.times, bound.positions, [*error_lines(result), *bound_lines(bound)]
-        )
+        course = Course(scenario, bound.times, bound.positions)
+        options.save_figure(track_figure(course, [*error_lines(result), *bound_lines(bound)]), plot)
     if as_json:
         options.print_json(plain(result) | {"notes": notes})
         return

@@ -54,10 +54,11 @@ def track(
     with source.located(), printing.progress_bar("Tracking") as progress:
         result = run(source.scenario, readings, smooth=not causal, progress=progress, **sensors)
     if plot:
-        from posebound.views.figures.track_figure import Line, save_track_figure
+        from posebound.views.figures.track_figure import Course, Line, track_figure
 
         label = f"{'filter' if causal else 'smoother'}'s stated error"
         stated = Line(label, result.position_bound_m, result.orientation_bound_rad, {})
-        save_track_figure(plot, source.scenario, result.times, result.positions, [stated])
+        course = Course(source.scenario, result.times, result.positions, result.matrices, result.status)
+        options.save_figure(track_figure(course, [stated]), plot)
     timed = replace(readings, times=result.times, notes={**readings.notes, **notes})
     report_fit(source.scenario, log, timed, result, output, as_json, plot)

@@ -35,7 +35,10 @@ _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 @dataclass(frozen=True)
 class Point:
-    """One number of a figure: an RMS of ‖Δt‖ in metres, or of ‖ΔQ‖ in the Frobenius norm."""
+    """One number of a figure: an RMS of ‖Δt‖ in metres, or of ‖ΔQ‖ in the Frobenius norm.
+
+    An estimator's has a 95 % interval. That of ‖ΔQ‖ is as wide, in proportion, as that of the angle.
+    """
 
     figure: str
     readings: str
@@ -44,6 +47,8 @@ class Point:
     sigma_m: float
     rms: float
     without_pose: int = 0
+    rms_low: float | None = None
+    rms_high: float | None = None
 
 
 def table_iv(*measurements: Measurement) -> Scenario:
@@ -125,9 +130,13 @@ def _bound_points(prefix: str, readings: str, sigma: float, norms: Floats) -> li
 
 
 def _estimator_points(prefix: str, readings: str, sigma: float, row: SimulationRow) -> list[Point]:
-    return [
-        Point(
-            prefix + figure, readings, "estimator", row.estimator, sigma, rms, row.trials - row.position.count
+    points, without_pose = [], row.trials - row.position.count
+    for figure, rms, score in (
+        ("translation", row.position.rmse, row.position),
+        ("rotation", row.rotation_matrix_rmse, row.orientation),
+    ):
+        low, high = (rms * (end / score.rmse) for end in score.interval)
+        points.append(
+            Point(prefix + figure, readings, "estimator", row.estimator, sigma, rms, without_pose, low, high)
         )
-        for figure, rms in (("translation", row.position.rmse), ("rotation", row.rotation_matrix_rmse))
-    ]
+    return points

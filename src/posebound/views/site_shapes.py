@@ -9,7 +9,7 @@ from posebound.model.layout import Layout
 from posebound.model.propagation import cones
 from posebound.model.scenario import Scenario
 
-_RIM_POINTS = 48
+_RIM_POINTS, _SPHERE_POINTS = 48, 240
 
 
 def wall_lines(scenario: Scenario) -> dict[str | None, list[Floats]]:
@@ -45,11 +45,31 @@ def view_outlines(anchors: Layout, view: tuple[int, int] = (0, 1)) -> dict[int, 
     return outlines
 
 
-def _directions_within(aim: Floats, cosine: float, dimension: int) -> Floats:
+def image_outlines(scenario: Scenario, view: tuple[int, int] = (0, 1)) -> dict[int, Floats]:
+    """The same for anchors whose sensor limits their view to less than the half ahead, as a camera's image does."""
+    rows, outlines = scenario._rows, {}
+    for group, span in zip(scenario.measurements, rows.spans, strict=True):
+        in_view = group.type._traits.in_view
+        if in_view is None or group._constants is None or group.measured_at == "body":
+            continue
+        from scipy.spatial import ConvexHull
+
+        everywhere = _directions_within(np.array([1.0, 0.0, 0.0]), -1.0, scenario.dimension, _SPHERE_POINTS)
+        with np.errstate(all="ignore"):
+            seen = everywhere[np.asarray(in_view(*everywhere.T, tuple(group._constants[0])), dtype=bool)]
+        if len(seen) < 3 or seen[:, 0].min() < 0:
+            continue
+        for index in np.unique(rows.anchor[span]).tolist():
+            corners = np.r_[np.zeros((1, 2)), (seen @ scenario.anchors.rotations[index].T)[:, view]]
+            outlines[index] = corners[ConvexHull(corners, qhull_options="QJ").vertices]
+    return outlines
+
+
+def _directions_within(aim: Floats, cosine: float, dimension: int, count: int = _RIM_POINTS) -> Floats:
     """Unit vectors (n, 3) that fill a cone; in the plane, in order from one edge to the other."""
-    tilts = np.linspace(-1, 1, _RIM_POINTS)[:, None] * np.arccos(cosine)
+    tilts = np.linspace(-1, 1, count)[:, None] * np.arccos(cosine)
     if dimension == 2:
         return np.asarray(np.cos(tilts) * aim + np.sin(tilts) * [-aim[1], aim[0], 0])
-    turns, across = np.linspace(0, np.pi, _RIM_POINTS // 2), np.linalg.svd(aim[None])[2][1:]
+    turns, across = np.linspace(0, np.pi, count // 2), np.linalg.svd(aim[None])[2][1:]
     sideways = np.column_stack([np.cos(turns), np.sin(turns)]) @ across
     return np.asarray(np.cos(tilts) * aim + np.sin(tilts) * sideways[:, None]).reshape(-1, 3)

@@ -2,88 +2,85 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from posebound.io.text import FilePath
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from posebound.base.arrays import Floats, Ints
 from posebound.studies.calibration.calibrate import Calibration
+from posebound.studies.calibration.groups import GroupCalibration
 from posebound.views import words
 from posebound.views.figures import drawing
 from posebound.views.terminal.calibration_tables import display_unit
 
+_STAGES = (("before", drawing.ORANGE), ("after, held out", drawing.BLUE))
+_MOST_DOTS = 15_000
 
-def save_residual_figure(result: Calibration, path: FilePath) -> None:
 
-    scenario, rows = result.scenario, result.scenario._rows
-    times = result.times - result.times[0]
-    with drawing.figure_file(path, 12, 0.6 + 3.3 * max(1, len(result.groups))) as figure:
-        grid = figure.subplots(
-            max(1, len(result.groups)), 3, squeeze=False, width_ratios=[3, 3, 2], sharey="row"
-        )
-        for (by_anchor, by_time, shape), fit in zip(grid, result.groups, strict=False):
-            index = scenario._group_labels.index(fit.group)
-            own, (size, unit) = (
-                rows.group[rows.readings] == index,
-                display_unit(scenario.measurements[index].type.quantity, fit.sigma),
-            )
-            anchor = rows.anchor[rows.readings][own]
-            numbers = [
-                number
-                for number in np.unique(anchor)
-                if np.isfinite(result.after[:, own][:, anchor == number]).any()
-            ]
-            stages = (
-                ("before", result.before, drawing.ORANGE, -0.15),
-                ("after, held out", result.after, drawing.BLUE, 0.15),
-            )
-            spans = [np.nanquantile(errors[:, own] / size, [0.005, 0.995]) for _, errors, _, _ in stages]
-            low, high = 1.2 * min(0, *(span[0] for span in spans)), 1.2 * max(0, *(span[1] for span in spans))
-            for label, errors, colour, aside in stages:
-                shown = errors[:, own] / size
-                bottom, middle, top = np.array(
-                    [np.nanquantile(shown[:, anchor == number], [0.05, 0.5, 0.95]) for number in numbers]
-                ).T
-                by_anchor.errorbar(
-                    np.arange(len(numbers)) + aside,
-                    middle,
-                    [middle - bottom, top - middle],
-                    fmt="o",
-                    ms=4,
-                    color=colour,
-                    label=label,
-                )
-                some = np.random.default_rng(0).permutation(shown.size)[:15_000]
-                by_time.plot(
-                    times[some // shown.shape[1]],
-                    shown.ravel()[some],
-                    ".",
-                    ms=1.5,
-                    alpha=0.4,
-                    color=colour,
-                    rasterized=True,
-                )
-                shape.hist(
-                    shown[np.isfinite(shown)],
-                    80,
-                    range=(low, high),
-                    orientation="horizontal",
-                    histtype="step",
-                    color=colour,
-                    log=True,
-                )
-            if len(numbers) <= drawing.MOST_LABELS:
-                by_anchor.set_xticks(
-                    range(len(numbers)),
-                    [words.safe(scenario.anchors.names[number])[:16] for number in numbers],
-                    rotation=45,
-                )
-            by_anchor.set(
-                title="By anchor: median, 5 % to 95 %",
-                ylabel=f"{words.safe(fit.group)} residual ({unit})",
-                ylim=(low, high),
-            )
-            by_time.set(title="Over time", xlabel="time (s)")
-            shape.set(title="Distribution", xlabel="readings")
-            drawing.plain_log_ticks(shape.xaxis, 4)
-            for axes in (by_anchor, by_time, shape):
-                axes.axhline(0, color="black", lw=0.6)
+class _Residuals(NamedTuple):
+    """One group's, in the ``unit`` that they are shown in."""
+
+    stages: Floats  # (before and after, epochs, readings)
+    anchors: Ints  # of each reading
+    unit: str
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ends = np.nanquantile(self.stages, [0.005, 0.995], axis=(1, 2))
+        return 1.2 * min(0.0, ends.min()), 1.2 * max(0.0, ends.max())
+
+
+def calibration_figure(result: Calibration) -> Figure:
+    lines = max(1, len(result.groups))
+    with drawing.new_figure(12, 0.6 + 3.3 * lines) as figure:
+        grid = figure.subplots(lines, 3, squeeze=False, width_ratios=[3, 3, 2], sharey="row")
+        for (by_anchor, *others), fit in zip(grid, result.groups, strict=False):
+            draw_by_anchor(by_anchor, result, fit)
+            _draw_spread(others, result.times - result.times[0], _residuals(result, fit))
         drawing.shared_legend(figure)
+    return figure
+
+
+def _residuals(result: Calibration, fit: GroupCalibration) -> _Residuals:
+    scenario, rows = result.scenario, result.scenario._rows
+    index = scenario._group_labels.index(fit.group)
+    own = rows.group[rows.readings] == index
+    size, unit = display_unit(scenario.measurements[index].type.quantity, fit.sigma)
+    stages = np.stack([result.before[:, own], result.after[:, own]]) / size
+    return _Residuals(stages, rows.anchor[rows.readings][own], unit)
+
+
+def draw_by_anchor(axes: Axes, result: Calibration, fit: GroupCalibration) -> None:
+    residuals = _residuals(result, fit)
+    heard = np.unique(residuals.anchors[np.isfinite(residuals.stages[1]).any(axis=0)])
+    for errors, (label, colour), aside in zip(residuals.stages, _STAGES, (-0.15, 0.15), strict=True):
+        low, middle, high = np.array(
+            [np.nanquantile(errors[:, residuals.anchors == number], [0.05, 0.5, 0.95]) for number in heard]
+        ).T
+        style: Any = {"fmt": "o", "ms": 4, "color": colour, "label": label}
+        axes.errorbar(np.arange(len(heard)) + aside, middle, [middle - low, high - middle], **style)
+    if len(heard) <= drawing.MOST_LABELS:
+        names = [words.safe(result.scenario.anchors.names[number])[:16] for number in heard]
+        crowded = len(names) * max(map(len, names)) > 36
+        axes.set_xticks(range(len(heard)), names, rotation=90 if crowded else 0)
+    label = f"{words.safe(fit.group)} residual ({residuals.unit})"
+    axes.set(title="By anchor: median, 5 % to 95 %", ylabel=label, ylim=residuals.span)
+    axes.axhline(0, color="black", lw=0.6)
+
+
+def _draw_spread(panels: Sequence[Axes], times: Floats, residuals: _Residuals) -> None:
+    by_time, shape = panels
+    for errors, (_, colour) in zip(residuals.stages, _STAGES, strict=True):
+        some = np.random.default_rng(0).permutation(errors.size)[:_MOST_DOTS]
+        dots: Any = {"ms": 1.5, "alpha": 0.4, "color": colour, "rasterized": True}
+        by_time.plot(times[some // errors.shape[1]], errors.ravel()[some], ".", **dots)
+        steps: Any = {"orientation": "horizontal", "histtype": "step", "color": colour, "log": True}
+        shape.hist(errors[np.isfinite(errors)], 80, range=residuals.span, **steps)
+    by_time.set(title="Over time", xlabel="time (s)")
+    shape.set(title="Distribution", xlabel="readings")
+    drawing.plain_log_ticks(shape.xaxis, 4)
+    for axes in panels:
+        axes.axhline(0, color="black", lw=0.6)

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from posebound.io.text import FilePath
+from posebound.base.errors import choice
 from posebound.model.layout import Layout
 from posebound.model.requirement import Requirement
 from posebound.studies.maps.result import Coverage
@@ -23,10 +24,9 @@ _MOST_SLICES = 4
 Row = Callable[[Sequence[Axes], Sequence[Panel]], None]
 
 
-def save_map(coverage: Coverage, requirement: Requirement, path: FilePath) -> None:
+def map_figure(coverage: Coverage, requirement: Requirement) -> Figure:
     if coverage.region is None:
-        _save_path(coverage, requirement, path)
-        return
+        return _path_figure(coverage, requirement)
     names = slices(coverage.region)
     chosen = np.unique(np.linspace(0, len(names) - 1, _MOST_SLICES).round().astype(int))
     title = coverage_tables.title(coverage)
@@ -37,10 +37,22 @@ def save_map(coverage: Coverage, requirement: Requirement, path: FilePath) -> No
     rows.append(partial(draw_layer, horizontal_layer([coverage] * len(panels))))
     if np.ptp(coverage.anchors_heard[~coverage.in_obstacle]):
         rows.append(draw_heard)
-    _save_rows(rows, panels, title, path)
+    return _figure_of(rows, panels, title)
 
 
-def save_comparison(before: Coverage, after: Coverage, requirement: Requirement, path: FilePath) -> None:
+def draw_map(axes: Axes, coverage: Coverage, requirement: Requirement, quantity: str) -> None:
+    """One map. Of a region with several heights, each spot shows its worst."""
+    rows: dict[str, Row] = {
+        layer.name.lower(): partial(draw_layer, layer) for layer in layers([coverage], requirement)
+    }
+    rows["horizontal_95"] = partial(draw_layer, horizontal_layer([coverage]))
+    rows |= {"anchors_heard": draw_heard, "verdict": partial(draw_verdict, requirement)}
+    several = coverage.region is not None and len(slices(coverage.region)) > 1
+    panel = Panel("worst of all heights" if several else "", coverage, None)
+    rows[choice("map", quantity, rows, ("quantity",))]([axes], [panel])
+
+
+def comparison_figure(before: Coverage, after: Coverage, requirement: Requirement) -> Figure:
     names = slices(after.region) if after.region else [""]
     level = len(names) // 2
     panels = [
@@ -50,7 +62,7 @@ def save_comparison(before: Coverage, after: Coverage, requirement: Requirement,
     rows = _rows(panels, requirement)
     if not np.array_equal(before.scenario.tags.positions, after.scenario.tags.positions):
         rows.append(_draw_tag_layouts)
-    _save_rows(rows, panels, coverage_tables.title(after), path)
+    return _figure_of(rows, panels, coverage_tables.title(after))
 
 
 def _rows(panels: Sequence[Panel], requirement: Requirement) -> list[Row]:
@@ -62,14 +74,14 @@ def _rows(panels: Sequence[Panel], requirement: Requirement) -> list[Row]:
     return rows
 
 
-def _save_rows(rows: Sequence[Row], panels: Sequence[Panel], title: str, path: FilePath) -> None:
+def _figure_of(rows: Sequence[Row], panels: Sequence[Panel], title: str) -> Figure:
     """Each quantity has a row of panels. With one panel, two quantities share a row, unless the site is long."""
     aspect = panels[0].aspect
     columns = len(panels) if len(panels) > 1 else 2 if len(rows) > 1 and aspect > 0.25 else 1
     width = (9 if columns == 1 else 6.2 if columns == 2 else 4.4) * (1 if aspect < 1 else 0.85)
     lines = math.ceil(len(rows) * len(panels) / columns)
     height = 0.8 * width * float(np.clip(aspect, 0.12, 1.2)) + 0.75
-    with drawing.figure_file(path, width * columns, 1 + height * lines) as figure:
+    with drawing.new_figure(width * columns, 1 + height * lines) as figure:
         grid = figure.subplots(lines, columns, squeeze=False).ravel().tolist()
         for number, row in enumerate(rows):
             row(grid[number * len(panels) : (number + 1) * len(panels)], panels)
@@ -77,6 +89,7 @@ def _save_rows(rows: Sequence[Row], panels: Sequence[Panel], title: str, path: F
             axes.remove()
         figure.suptitle(title)
         drawing.shared_legend(figure, 4 if columns == 1 else 5)
+    return figure
 
 
 def _draw_tag_layouts(row: Sequence[Axes], panels: Sequence[Panel]) -> None:
@@ -95,10 +108,10 @@ def _draw_tags(axes: Axes, layout: Layout, title: str) -> None:
     axes.margins(0.25)
 
 
-def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> None:
+def _path_figure(coverage: Coverage, requirement: Requirement) -> Figure:
     assert coverage.times is not None
     times, shown = coverage.times - coverage.times[0], layers([coverage], requirement)
-    with drawing.figure_file(path, 2 + 4.5 * len(shown), 7.5) as figure:
+    with drawing.new_figure(2 + 4.5 * len(shown), 7.5) as figure:
         grid = figure.subplots(2, len(shown), height_ratios=[3, 2], squeeze=False)
         for (plan, curve), layer in zip(grid.T, shown, strict=True):
             draw_layer(layer, [plan], [Panel("", coverage, 0)])
@@ -120,3 +133,4 @@ def _save_path(coverage: Coverage, requirement: Requirement, path: FilePath) -> 
             curve.grid()
         figure.suptitle(coverage_tables.title(coverage))
         drawing.shared_legend(figure, 4)
+    return figure

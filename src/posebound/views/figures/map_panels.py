@@ -27,7 +27,7 @@ _CAUSE_COLOURS = {
     "too_few_anchors": "#7b3294",
     "unobservable": UNBOUNDED,
     "walls": drawing.RED,
-    "position": "#a50f15",
+    "position": "#d1495b",
     "orientation": drawing.BLUE,
     "reference_hidden": "#f0e442",
     "ambiguous": drawing.ORANGE,
@@ -40,7 +40,7 @@ _HEADINGS_ALONG_PATH, _HEADINGS_ACROSS_MAP = 30, 16
 class Panel(NamedTuple):
     title: str
     coverage: Coverage
-    level: int  # the slice along the axis that is not drawn
+    level: int | None  # the slice along the axis that is not drawn; None takes the worst of all
 
     @property
     def view(self) -> tuple[int, int]:
@@ -59,13 +59,15 @@ class Panel(NamedTuple):
         across, up = self.sides
         return float(up / across) if across else 1.0
 
-    def cells(self, values: Any) -> Any:
+    def cells(self, values: Any, worse: Any = np.fmax) -> Any:
         """Values of all places as this slice's rows and columns."""
         assert self.coverage.region is not None
         cells = np.moveaxis(values.reshape(self.coverage.region.shape), self.view[::-1], (0, 1))
-        return cells[:, :, self.level] if cells.ndim == 3 else cells
+        if cells.ndim == 2:
+            return cells
+        return worse.reduce(cells, axis=2) if self.level is None else cells[:, :, self.level]
 
-    def paint(self, axes: Axes, values: Floats, **style: Any) -> Any:
+    def paint(self, axes: Axes, values: Floats, worse: Any = np.fmax, **style: Any) -> Any:
         """Cells of a grid, or dots along a path. NaN stays blank."""
         region = self.coverage.region
         if region is None:
@@ -75,13 +77,14 @@ class Panel(NamedTuple):
             region.min[axis] + region.step[axis] * (np.arange(region.shape[axis] + 1) - 0.5)
             for axis in self.view
         ]
-        return axes.pcolormesh(*edges, np.ma.masked_invalid(self.cells(values)), rasterized=True, **style)
+        cells = np.ma.masked_invalid(self.cells(values, worse))
+        return axes.pcolormesh(*edges, cells, rasterized=True, **style)
 
     def finish(self, axes: Axes, name: str) -> None:
         if (self.coverage.in_obstacle & ~self.coverage.outside).any():
             axes.fill([], [], fc="white", ec="#bbb", label="no room for the body")
         draw_site(axes, self.coverage.scenario, self.view)
-        axes.set_title(", ".join(filter(None, [name, self.title])))
+        axes.set_title(f"{name} ({self.title})" if self.title else name)
         axes.use_sticky_edges = False
         axes.margins(0.07)
 
@@ -98,7 +101,8 @@ def draw_verdict(requirement: Requirement, row: Sequence[Axes], panels: Sequence
         _draw_worst_headings(
             axes, panel, (numbers > 0) & (numbers <= CAUSES.index("orientation") + 1), requirement
         )
-        passing = words.percent(float(np.mean(numbers[~coverage.in_obstacle] == 0)))
+        drawn = panel.cells(numbers) if coverage.region else numbers
+        passing = words.percent(float((drawn == 0).sum() / max(1, np.isfinite(drawn).sum())))
         panel.finish(
             axes, f"Within {words.limits(requirement)}: {passing}" if requirement else f"Usable: {passing}"
         )
@@ -109,7 +113,7 @@ def draw_heard(row: Sequence[Axes], panels: Sequence[Panel]) -> None:
     fewest, most = int(np.nanmin(counts)), int(np.nanmax(counts))
     colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.05, 0.8, most - fewest + 1)))
     for axes, panel, values in zip(row, panels, counts, strict=True):
-        image = panel.paint(axes, values, cmap=colours, norm=Normalize(fewest - 0.5, most + 0.5))
+        image = panel.paint(axes, values, np.fmin, cmap=colours, norm=Normalize(fewest - 0.5, most + 0.5))
         panel.finish(axes, "Anchors heard")
     _colour_bar(row, image, label="anchors", ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
@@ -126,7 +130,7 @@ def draw_layer(layer: Layer, row: Sequence[Axes], panels: Sequence[Panel]) -> No
         if layer.limit:
             _shade_failing(axes, panel, values, layer.limit)
         if not np.nan_to_num(values).any():
-            axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", path_effects=drawing.HALO)
+            axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center", bbox=drawing.BACKING)
         if panel.coverage.region is None and not panel.coverage.scenario._is_point:
             every = max(1, len(values) // _HEADINGS_ALONG_PATH)
             _draw_headings(axes, panel, np.arange(0, len(values), every), 0, "heading")
@@ -166,6 +170,7 @@ def _draw_worst_headings(axes: Axes, panel: Panel, failing: Any, requirement: Re
     coverage = panel.coverage
     if (
         coverage.region is None
+        or panel.level is None
         or len(coverage.yaw_deg) == 1
         or coverage.scenario._is_point
         or coverage.headings == "best"

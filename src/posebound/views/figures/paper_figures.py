@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from posebound.io.text import FilePath
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 from posebound.studies import paper
 from posebound.studies.paper import Point
 from posebound.views.figures import drawing
@@ -28,7 +31,7 @@ _BOUNDS: dict[str, dict[str, Any]] = {
 }
 
 
-def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> None:
+def paper_figure(points: Sequence[Point], name: str) -> Figure:
     """Above, errors and bounds in one norm; below, the same over the joint bound."""
     curves: dict[tuple[str, str], list[Point]] = {}
     for point in points:
@@ -39,17 +42,14 @@ def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> Non
         if name.startswith("mixed")
         else (paper.ALL_LINKS, paper.SOME_LINKS)
     )
-    with drawing.figure_file(path, 10, 7.2) as figure:
+    with drawing.new_figure(10, 7.2) as figure:
         grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
         for (top, bottom), readings in zip(grid.T, panels, strict=True):
             joint = curves[readings, "joint"]
             styles = [(curve, _style(key[1])) for key, curve in curves.items() if key[0] == readings]
             for curve, style in styles:
-                sigmas = [point.sigma_m for point in curve]
-                top.plot(sigmas, [point.rms for point in curve], **style)
-                bottom.plot(
-                    sigmas, [point.rms / best.rms for point, best in zip(curve, joint, strict=True)], **style
-                )
+                _draw_curve(top, curve, 1.0, style)
+                _draw_curve(bottom, curve, [point.rms for point in joint], style)
             if readings == paper.WITH_ANGLES:
                 wrong = curves[paper.AS_PUBLISHED, "joint"]
                 top.plot(
@@ -70,7 +70,18 @@ def save_paper_figure(points: Sequence[Point], name: str, path: FilePath) -> Non
         grid[1, 0].set(
             ylabel="over the joint bound (detail)", ylim=(0.9, 1.3 if name.endswith("translation") else 1.9)
         )
+        figure.suptitle("Error bars are 95 % intervals of the RMS over the trials", size=9)
         drawing.shared_legend(figure, 4)
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: Sequence[Point], over: Any, style: dict[str, Any]) -> None:
+    sigmas, rms = [point.sigma_m for point in curve], np.array([point.rms for point in curve]) / over
+    if curve[0].kind == "bound":
+        axes.plot(sigmas, rms, **style)
+        return
+    low, high = np.array([(point.rms_low, point.rms_high) for point in curve]).T / over
+    axes.errorbar(sigmas, rms, [rms - low, high - rms], capsize=2, **style)
 
 
 def _style(curve: str) -> dict[str, Any]:

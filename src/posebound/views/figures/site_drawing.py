@@ -13,13 +13,15 @@ from posebound.model.propagation import cones
 from posebound.model.scenario import Scenario
 from posebound.model.site import footprint_of, heights_of
 from posebound.views.figures import drawing
-from posebound.views.site_shapes import aimed_anchors, view_outlines, wall_lines
+from posebound.views.site_shapes import aimed_anchors, image_outlines, view_outlines, wall_lines
 from posebound.views.words import safe
 
 _OPAQUE = "#111111"
 _MATERIALS = ("#8c510a", "#2166ac", "#c51b7d", "#5e3c99", "#01665e")
 # An aim is drawn this share of the site's size long.
-_AIM_LENGTH = 0.06
+_AIM_LENGTH = 0.08
+# More pieces of wall than this would make a vector file slow to open.
+_MOST_VECTORS = 20_000
 
 
 def draw_site(axes: Axes, scenario: Scenario, view: tuple[int, int] = (0, 1)) -> None:
@@ -42,8 +44,18 @@ def _draw_walls(axes: Axes, scenario: Scenario) -> None:
         if material is not None:
             colour = _MATERIALS[list(scenario.materials).index(material) % len(_MATERIALS)]
             label = f"wall: {safe(material)[:24]}"
-        width = 1.4 if len(lines) < 300 and not scenario.floor_plan else 0.7 if len(lines) < 20_000 else 0.3
-        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=4, label=label))
+        width = (
+            1.4
+            if len(lines) < 300 and not scenario.floor_plan
+            else 0.7
+            if len(lines) < _MOST_VECTORS
+            else 0.3
+        )
+        style: Any = {"zorder": 4, "label": label, "rasterized": len(lines) >= _MOST_VECTORS}
+        # One line with gaps is far smaller in a vector file than a line for each piece.
+        gap = np.full((1, 2), np.nan)
+        points = np.concatenate([part for line in lines for part in (line, gap)])
+        axes.plot(*points.T, color=colour, lw=width, solid_capstyle="round", **style)
 
 
 def obstacle_shapes(scenario: Scenario, view: tuple[int, int]) -> list[Floats]:
@@ -70,6 +82,7 @@ def _draw_aims(axes: Axes, scenario: Scenario, view: tuple[int, int]) -> None:
     points = anchors.positions[:, view]
     length = _AIM_LENGTH * (float(np.ptp(anchors.positions, axis=0).max()) or 1.0)
     shapes = [points[index] + length * corners for index, corners in view_outlines(anchors, view).items()]
+    shapes += [points[index] + length * corners for index, corners in image_outlines(scenario, view).items()]
     if shapes:
         style: Any = {"fc": "#ffffff55", "ec": "#333", "lw": 0.5, "zorder": 5, "label": "field of view"}
         axes.add_collection(PolyCollection(shapes, **style))

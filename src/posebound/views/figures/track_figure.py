@@ -8,19 +8,32 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from posebound.base.arrays import Floats
-from posebound.io.text import FilePath
 from posebound.model.scenario import Scenario
 from posebound.views import words
 from posebound.views.figures import drawing
-from posebound.views.figures.site_drawing import draw_site
+from posebound.views.figures.site_drawing import draw_arrows, draw_site
 
 if TYPE_CHECKING:
     from posebound.bounds.tracking import TrackBound
     from posebound.studies.simulation.tracking import TrackSimulation
 
 COLOURS = {"filter": drawing.ORANGE, "smoother": drawing.BLUE}
+_HEADINGS, _FEW_EPOCHS = 16, 50
+# As shares of the path's size.
+_HEADING_LENGTH, _SMALL_STEP = 0.08, 0.1
+
+
+class Course(NamedTuple):
+    """Where a body went, with whatever else is known of that."""
+
+    scenario: Scenario | None
+    times: Floats | None
+    positions: Floats
+    matrices: Floats | None = None
+    status: Any = None
 
 
 class Line(NamedTuple):
@@ -55,30 +68,70 @@ def error_lines(result: TrackSimulation) -> list[Line]:
     ]
 
 
-def save_track_figure(
-    path: FilePath, scenario: Scenario, times: Floats, positions: Floats, lines: Sequence[Line]
-) -> None:
-    with drawing.figure_file(path, 11, 5) as figure:
-        panels = figure.subplot_mosaic([["site", "position"], ["site", "orientation"]], width_ratios=[2, 3])
-        site, found = panels["site"], positions[np.isfinite(positions).all(axis=1)]
-        draw_site(site, scenario)
-        site.plot(positions[:, 0], positions[:, 1], color=drawing.GREEN, lw=1, zorder=5, label="path")
-        site.plot(found[:1, 0], found[:1, 1], "o", color=drawing.GREEN, zorder=5, label="start")
-        for name in ("position", "orientation"):
-            _draw_over_time(panels[name], name, times - times[0], lines)
-        panels["orientation"].sharex(panels["position"])
-        panels["orientation"].set_xlabel("time (s)")
-        drawing.shared_legend(figure, 8)
+def track_figure(course: Course, lines: Sequence[Line]) -> Figure:
+    quantities = (
+        ["position"] if course.scenario and course.scenario._is_point else ["position", "orientation"]
+    )
+    with drawing.new_figure(11, 5) as figure:
+        panels = figure.subplot_mosaic([["path", name] for name in quantities], width_ratios=[2, 3])
+        draw_course(panels["path"], course)
+        for name in quantities:
+            draw_over_time(panels[name], name, course.times, lines)
+        for name in quantities[:-1]:
+            panels[name].sharex(panels[quantities[-1]])
+            panels[name].set_xlabel("")
+        drawing.shared_legend(figure, 7)
+    return figure
 
 
-def _draw_over_time(axes: Axes, name: str, times: Floats, lines: Sequence[Line]) -> None:
-    curves = [np.where(np.isfinite(getattr(line, name)), getattr(line, name), np.nan) for line in lines]
+def draw_course(axes: Axes, course: Course) -> None:
+    places = course.positions[:, :2]
+    found = np.flatnonzero(np.isfinite(places).all(axis=1))
+    if course.scenario:
+        draw_site(axes, course.scenario)
+    if _is_continuous(places[found]):
+        axes.plot(*places.T, color=drawing.GREEN, lw=1, zorder=5, label="path")
+        axes.plot(*places[found[:1]].T, "o", color=drawing.GREEN, zorder=5, label="start")
+    else:
+        axes.plot(*places.T, ".", ms=3, color=drawing.GREEN, zorder=5, label="position", rasterized=True)
+    if course.status is not None:
+        doubtful = found[np.asarray(course.status)[found] != "fine"]
+        if len(doubtful):
+            style: Any = {"ms": 4, "color": drawing.RED, "zorder": 5, "rasterized": True}
+            axes.plot(*places[doubtful].T, "x", label="status not fine", **style)
+    if course.matrices is not None and len(found):
+        some = found[:: math.ceil(len(found) / _HEADINGS)]
+        runs = _HEADING_LENGTH * np.ptp(places[found], axis=0).max() * course.matrices[some, :2, 0]
+        draw_arrows(axes, places[some], runs, "black", "heading")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.margins(0.08)
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def _is_continuous(places: Floats) -> bool:
+    """A line through scattered poses would only blot them out."""
+    if len(places) < 2:
+        return False
+    steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    return bool(np.median(steps) < _SMALL_STEP * np.ptp(places, axis=0).max())
+
+
+def draw_over_time(axes: Axes, quantity: str, times: Floats | None, lines: Sequence[Line]) -> None:
+    """Without ``times``, over the numbers of the epochs."""
+    curves = [
+        np.where(np.isfinite(getattr(line, quantity)), getattr(line, quantity), np.nan) for line in lines
+    ]
     # The first epochs know next to nothing, and must not set the scale.
     top = max((float(np.nanquantile(each, 0.9)) for each in curves if not np.isnan(each).all()), default=0.0)
-    size, unit = words.length_unit(top) if name == "position" else (math.pi / 180, "°")
+    size, unit = drawing.unit_of(quantity, top)
     for line, curve in zip(lines, curves, strict=True):
-        axes.plot(times, curve / size, label=line.label, **{"lw": 1.2, **line.style})
-    axes.set(ylabel=f"{name} ({unit})", ylim=(0, 1.6 * top / size or 1.0))
+        x = np.arange(len(curve)) if times is None else times - times[:1]
+        style = {"lw": 1.2, "marker": "." if len(curve) < _FEW_EPOCHS else "", **line.style}
+        axes.plot(x, curve / size, label=line.label, **style)
+    axes.set(xlabel="epoch" if times is None else "time (s)", ylabel=f"{quantity} ({unit})")
+    axes.set_ylim(0, 1.6 * top / size or 1.0)
     if all(np.isnan(curve).all() for curve in curves):
         axes.text(0.5, 0.5, words.UNBOUNDED, transform=axes.transAxes, ha="center")
+    elif not top:
+        axes.text(0.5, 0.5, "known", transform=axes.transAxes, ha="center")
     axes.grid()

@@ -1,222 +1,99 @@
-"""The report: one HTML file that needs nothing else."""
+"""The report's page, put together from its parts."""
 
 from __future__ import annotations
 
-import html
-import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+import datetime
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
-from posebound.base.arrays import Floats, in_space
 from posebound.bounds.result import Bound
-from posebound.model.requirement import Requirement
-from posebound.model.scenario import Scenario
-from posebound.model.site import footprint_of, heights_of
-from posebound.studies.coverage import Coverage, CoverageSummary
 from posebound.version import __version__
-from posebound.views import words
-from posebound.views.figures import drawing
-from posebound.views.figures.layers import colour_limits, layers, plane_of, slices
-from posebound.views.figures.site_drawing import drawn_heights, obstacle_shapes
-from posebound.views.site_shapes import wall_lines
+from posebound.views import html, words
+from posebound.views.assumptions import assumptions
+from posebound.views.figures.layers import slices
+from posebound.views.report import pictures
+from posebound.views.report.devices import device_table
+from posebound.views.report.findings import Findings
 from posebound.views.terminal import bound_tables, coverage_tables, tracking_tables
+from posebound.views.terminal.text_table import Table
 
-# More than this many poses would make the page slow to open.
-MOST_POSES = 300_000
-_MOST_LINKS, _MOST_ROWS = 1_000, 8
-# The radii, in deviations, that hold 95 % of a normal error in two and in three dimensions.
-_RADIUS = {2: 2.4477, 3: 2.7955}
+_MOST_ROWS = 4
 
 
-def report_page(
-    title: str,
-    files: dict[str, str],
-    bound: Bound,
-    coverage: Coverage,
-    summary: CoverageSummary,
-    drawn: Coverage,
-    requirement: Requirement,
-    wanted_share: float,
-    remarks: list[str],
-) -> str:
-    """``files`` maps names to the text to quote. ``drawn`` is the coverage, or a coarser one for the maps."""
-    met = summary._meets(wanted_share)
-    codes = {notice.code for notice in bound.warnings}
-    warnings = [*bound.warnings, *(notice for notice in coverage.warnings if notice.code not in codes)]
-    environment = Environment(
-        loader=PackageLoader("posebound.views.report"), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters["safe_text"] = words.safe
-    return environment.get_template("report.html").render(
+def report_page(title: str, findings: Findings, bound: Bound, listings: Mapping[str, str]) -> str:
+    coverage, scenario, today = findings.coverage, bound.scenario, datetime.date.today()
+    codes = {notice.code for notice in coverage.warnings}
+    area = ("Area", " ".join(_area(findings, has_region=scenario.region is not None)))
+    return html.render(
+        "report.html",
         title=title,
-        outline=words.outline(bound.scenario),
-        verdict=_verdict(bound, summary, requirement, wanted_share, met, len(warnings), coverage),
-        tone="plain" if not requirement else "met" if met else "missed",
+        subtitle=f"{words.count(len(scenario.anchors), 'anchor')} · {words.count(len(scenario.tags), 'tag')}",
+        date=f"{today.day} {today:%B %Y}",
+        findings=findings,
+        wide_map=pictures.lead_picture(findings, pictures.WIDE),
+        narrow_map=pictures.lead_picture(findings, pictures.NARROW),
+        caption=" ".join(_caption(findings)),
+        anchors=device_table(scenario, "anchors"),
+        tags=device_table(scenario, "tags") if scenario.tags.positions.any() else None,
+        assumptions=Table("", ("",), [*assumptions(scenario).rows, area]),
+        warnings=[*coverage.warnings, *(notice for notice in bound.warnings if notice.code not in codes)],
+        small_maps=[pictures.small_picture(findings, each) for each in pictures.other_quantities(findings)],
+        map_tables=[
+            coverage_tables.spreads(coverage, findings.summary),
+            replace(coverage_tables.shares(findings.summary, findings.requirement), note=""),
+        ],
+        reception=coverage_tables.reception(coverage),
+        pose=coverage_tables.place(bound.pose, not scenario._is_point),
         pose_tables=[
             bound_tables.headline(bound),
             bound_tables.free_motions(bound),
             *tracking_tables.settled(bound),
-        ],
-        map_tables=[
-            coverage_tables.spreads(coverage, summary),
-            coverage_tables.shares(summary, requirement),
-            coverage_tables.causes(coverage, requirement),
-        ],
-        cause_tables=[
-            bound_tables.contributions(bound, _MOST_ROWS),
             bound_tables.budget(bound),
             bound_tables.lost_links(bound, _MOST_ROWS),
-            bound_tables.decoupled(bound),
+            bound_tables.contributions(bound, _MOST_ROWS),
         ],
-        pose=coverage_tables.place(bound.pose),
-        remarks=remarks,
-        warnings=warnings,
-        files={
-            name: "\n".join(map(words.safe, text.expandtabs().split("\n"))) for name, text in files.items()
+        listings={
+            name: "\n".join(map(words.safe, text.expandtabs().splitlines()))
+            for name, text in listings.items()
         },
         version=__version__,
-        data={"scene": _scene(bound), "maps": _maps(drawn, requirement)},
-        plotly=get_plotlyjs(),
     )
 
 
-def layout_listing(scenario: Scenario) -> dict[str, str]:
-    """The points as they were read, for a scenario that takes them from other files."""
-    return {
-        f"{key}, as read": "\n".join(
-            f"{name}: {point}" for name, point in zip(layout.names, layout.positions.tolist(), strict=True)
-        )
-        for key, layout in (("anchors", scenario.anchors), ("tags", scenario.tags))
-    }
+def _caption(findings: Findings) -> Iterator[str]:
+    if findings.requirement:
+        yield f"Where the error is within {words.limits(findings.requirement)}."
+    elif findings.causes:
+        yield "Where the body can be located."
+    else:
+        yield "The least RMS error of the position."
+    region = findings.coverage.region
+    if region is not None and len(slices(region)) > 1:
+        yield f"Each spot shows the worst of {len(slices(region))} heights."
+    if findings.areas:
+        yield "The numbers mark the weak places that are listed below."
 
 
-def _verdict(
-    bound: Bound,
-    summary: CoverageSummary,
-    requirement: Requirement,
-    wanted_share: float,
-    met: bool,
-    warnings: int,
-    coverage: Coverage,
-) -> list[str]:
-    def reach(position: float, orientation: float) -> str:
-        parts = (("position", position, words.length), ("orientation", orientation, words.angle))
-        return " and ".join(
-            f"the {name} cannot be determined" if math.isinf(value)
-            else f"the {name} can be known to {write(value)}" if value else f"the {name} is known"
-            for name, value, write in (parts[:1] if coverage.scenario._is_point else parts)
-        )  # fmt: skip
-
-    here, how = (
-        (bound.tracked, " by a filter that has settled")
-        if coverage.tracked and bound.tracked
-        else (bound, "")
-    )
-    lines = [f"At the pose shown, {reach(here.position_bound_m, here.orientation_bound_rad)}{how}."]
-    if requirement:
-        reached = f"It holds over {words.percent(summary.within_share or 0.0)} of the region."
-        lines = [words.verdict(requirement, met, wanted_share), reached, *lines]
-    lines.append(
-        f"Over 95 % of the region, {reach(summary.position_bound_m.p95, summary.orientation_bound_rad.p95)}."
-    )
-    if summary.unobservable_share:
-        lines.append(f"The pose is unobservable over {words.percent(summary.unobservable_share)} of it.")
-    if summary.ambiguous_share:
-        lines.append(f"Over {words.percent(summary.ambiguous_share)} of it, a rival pose fits about as well.")
-    if warnings:
-        lines.append(f"Mind the {words.count(warnings, 'warning')} below.")
-    return lines
-
-
-def _names(names: tuple[str, ...]) -> list[str]:
-    """Plotly reads a few HTML tags in its labels."""
-    return [html.escape(words.safe(name), quote=False) for name in names]
-
-
-def _broken_line(runs: Iterable[Floats]) -> list[list[float] | None]:
-    """Runs of points as one list, with a gap after each."""
-    return [point for run in runs for point in [*run.round(3).tolist(), None]]
-
-
-def _walls(scenario: Scenario) -> list[Floats]:
-    return [run for runs in wall_lines(scenario).values() for run in runs]
-
-
-def _edges(scenario: Scenario) -> Iterator[Floats]:
-    """Walls where they meet the floor, and the edges of obstacles."""
-    yield from map(in_space, _walls(scenario))
-    for obstacle in scenario.obstacles:
-        corners, heights = (
-            footprint_of(obstacle),
-            drawn_heights(scenario, heights_of(obstacle, scenario.dimension)),
-        )
-        rings = np.array([np.insert(np.r_[corners, corners[:1]], 2, height, axis=1) for height in heights])
-        yield from (*rings, *rings.swapaxes(0, 1))
-
-
-def _scene(bound: Bound) -> dict[str, Any]:
-    scenario, rows = bound.scenario, bound.scenario._rows
-    used = np.flatnonzero(bound._system.weight[0] > 0)[:_MOST_LINKS]
-    covariance, semi_axes = bound._joint.point_covariances(np.zeros((1, 3)))[0, 0], None
-    if np.isfinite(covariance).all() and covariance.any():
-        variances, directions = np.linalg.eigh(covariance)
-        semi_axes = (_RADIUS[scenario.dimension] * directions * np.sqrt(variances.clip(0))).T.tolist()
-    return {
-        "anchors": scenario.anchors._xyz.tolist(),
-        "anchorNames": _names(scenario.anchors.names),
-        "tags": scenario.tags.transformed(bound.pose)._xyz.tolist(),
-        "tagNames": _names(scenario.tags.names),
-        "origin": in_space(bound.pose.position).tolist(),
-        "links": np.c_[rows.anchor[used], rows.tag[used]].tolist(),
-        "edges": _broken_line(_edges(scenario)),
-        "semiAxes": semi_axes,
-        "planar": scenario.dimension == 2,
-        "mostLabels": drawing.MOST_LABELS,
-    }
-
-
-def _maps(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
-    region = coverage.region
+def _area(findings: Findings, has_region: bool) -> Iterator[str]:
+    coverage, region = findings.coverage, findings.coverage.region
     assert region is not None
-    view, count = plane_of(region), coverage.position_bounds_m.shape[1]
-
-    def cells(values: Floats) -> Any:
-        """[heading][slice][up][across]; -1 is unobservable and None inside an obstacle."""
-        values = np.where(np.isinf(values), -1, values)
-        shaped = np.moveaxis(values.reshape(*(*region.shape, 1)[:3], -1), (3, *view[::-1]), (0, 2, 3))
-        return np.vectorize(
-            lambda value: None if math.isnan(value) else float(f"{value:.4g}"), otypes=[object]
-        )(shaped).tolist()
-
-    shown = []
-    each = (coverage.position_bounds_m, coverage.orientation_bounds_rad)
-    for layer, bounds in zip(layers([coverage], requirement), each, strict=False):
-        values = np.where(coverage._places.blocked, np.nan, bounds / layer.size)
-        low, high = colour_limits(layer._replace(values=[values.ravel()]))
-        with_worst = np.c_[np.fmax.reduce(values, axis=1), values] if count > 1 else values
-        shown.append(
-            {
-                "name": layer.name,
-                "unit": layer.unit,
-                "limit": layer.limit,
-                "low": low,
-                "high": high,
-                "cells": cells(with_worst),
-            }
+    if not has_region:
+        yield "The scenario names no region, so this is its floor plan, or else the floor between the anchors."
+    places = words.count(findings.summary.places, "place")
+    heights = [f"{height + 0.0:.4g} m" for height in np.unique(coverage.positions[[0, -1], 2:])]
+    level = f", at a height of {' to '.join(heights)}" if heights else ""
+    yield f"It was checked at {places}, {words.length(region.step[0])} apart{level}."
+    if not coverage.scenario._is_point:
+        headings = ", ".join(f"{yaw:.4g}°" for yaw in coverage.yaw_deg)
+        several = len(coverage.yaw_deg) > 1
+        yield (
+            f"Each place counts with the worst of the headings {headings}."
+            if several
+            else f"The heading is {headings}."
         )
-    return {
-        "view": view,
-        "axes": [region.axes[axis].tolist() for axis in view],
-        "slices": slices(region),
-        "headings": ["worst of all"] * (count > 1) + [f"{yaw:.4g}°" for yaw in coverage.yaw_deg],
-        "layers": shown,
-        "walls": _broken_line(_walls(coverage.scenario) if view == (0, 1) else []),
-        "obstacles": _broken_line(
-            np.r_[shape, shape[:1]] for shape in obstacle_shapes(coverage.scenario, view)
-        ),
-        "doubtful": cells(np.where(coverage.ambiguous | coverage.reference_hidden, 1.0, np.nan)[:, None])[0],
-    }
+    if findings.summary.ambiguous_share is None:
+        yield "It was not checked whether a second pose explains the readings as well."
+    elif sample := findings.summary.ambiguity_sample:
+        yield f"Whether a second pose explains the readings as well was checked at {sample:,} of the places."
