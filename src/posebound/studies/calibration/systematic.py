@@ -121,6 +121,8 @@ class Systematic:
             offered = {name: mask for name, mask in offered.items() if name not in doubtful}
             self.fitted, gains = folds.choose(offered, self.moved, (COMMON, OFFSETS), self._helps)
             self.gains |= gains
+        if COMMON in self.fitted and OFFSETS in self.fitted:
+            self.details[COMMON] = "included in the link offsets"
         chosen = self._mask(*self.fitted) | self.moved
         if TIME in self.offered and folds.choose({TIME: self._mask(TIME)}, chosen)[0]:
             # A scenario cannot hold a time offset, and terms fitted beside one would be wrong without it.
