@@ -14,6 +14,7 @@ import typer
 from posebound.base.errors import PoseboundError
 from posebound.cli import bound, calibrate, estimate, evaluate, init, options, paper, place, report, simulate
 from posebound.cli.map import map_
+from posebound.cli.plan import plan
 from posebound.cli.survey import survey
 from posebound.cli.track import track
 from posebound.version import __version__
@@ -22,7 +23,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for command in (
-    init.init, bound.bound, map_, report.report, place.place, simulate.simulate, calibrate.calibrate,
+    init.init, bound.bound, map_, plan, report.report, place.place, simulate.simulate, calibrate.calibrate,
     survey, estimate.estimate, track, evaluate.evaluate, paper.paper, init.schema,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
