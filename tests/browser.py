@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 
 @contextmanager
-def opened(path):
+def browsing(address):
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if not program:
         (pytest.fail if os.environ.get("POSEBOUND_REQUIRE_BROWSER") else pytest.skip)(
@@ -17,8 +17,8 @@ def opened(path):
         )
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
-        page, faults = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True), []
-        address = path.resolve().as_uri()
+        page = browser.new_page(viewport={"width": 1200, "height": 900}, offline=address.startswith("file:"))
+        faults = []
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
@@ -29,3 +29,9 @@ def opened(path):
         page.goto(address)
         yield page, faults
         browser.close()
+
+
+@contextmanager
+def opened(path):
+    with browsing(path.resolve().as_uri()) as (page, faults):
+        yield page, faults
