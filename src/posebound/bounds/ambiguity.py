@@ -36,7 +36,8 @@ CONFUSABLE = 21.6
 _SHOULDER = 12.0
 # With more rows than this, only the plain mirror images of one pose are tried.
 _MANY_ROWS = 1_000
-SCATTERED = 8
+# So many starts are spread about the anchors, and more where the readings are fewer than ample.
+SCATTERED, AMPLE_ROWS = 8, 12
 ITERATIONS = 60
 
 
@@ -88,7 +89,7 @@ def find_rival(joint: Joint) -> Rivals:
     if heard.size > _MANY_ROWS:
         guesses = guesses[:2]
     else:
-        guesses.append(starts.scattered_starts(scenario)[:SCATTERED])
+        guesses.append(starts.scattered_starts(scenario)[: None if heard.sum() < AMPLE_ROWS else SCATTERED])
     start = Solution.starting(freedom.held(Poses.joined(guesses), sensed), 0)
     _, far, held = far_probes(truth, joint.covariance)
     with np.errstate(all="ignore"):

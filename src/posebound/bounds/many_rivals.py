@@ -9,7 +9,15 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.progress import Progress, part_of, silent
 from posebound.base.threads import in_chunks
-from posebound.bounds.ambiguity import ITERATIONS, SCATTERED, Rivals, best_rivals, candidates, shoulders
+from posebound.bounds.ambiguity import (
+    AMPLE_ROWS,
+    ITERATIONS,
+    SCATTERED,
+    Rivals,
+    best_rivals,
+    candidates,
+    shoulders,
+)
 from posebound.bounds.joint import Joint
 from posebound.engine import starts
 from posebound.engine.compiled.results import UNBOUNDED
@@ -24,8 +32,6 @@ from posebound.model.propagation import limits_visibility
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.normal import Normal
 
-# With fewer readings than this, or without ranges, starts are spread about the anchors too.
-_AMPLE_ROWS = 12
 _TOLERANCE = 0.05
 _DESCENTS = 6
 # Compiled or not, a chunk takes about a tenth of a second, so that the search can be stopped.
@@ -125,7 +131,7 @@ class _Search:
         if not len(which):
             return which, Solution.starting(poses[which], problem.nuisance_count)
         guesses = starts.rival_starts(self.scenario, poses[which], heard[which])
-        scarce = which[heard[which].sum(axis=1) < _AMPLE_ROWS] if len(self.ranges.ranged) else which
+        scarce = which[heard[which].sum(axis=1) < AMPLE_ROWS] if len(self.ranges.ranged) else which
         owner = np.r_[np.tile(which, len(guesses)), np.repeat(scarce, SCATTERED)]
         start = Poses.joined([*guesses, self.scattered[np.tile(np.arange(SCATTERED), len(scarce))]])
         solution = Solution.starting(

@@ -153,5 +153,12 @@ def rival_starts(scenario: Scenario, poses: Poses, heard: Bools) -> list[Poses]:
     images = look_alikes(poses, tags, size, *principal_axes(scenario.anchors._xyz, size, anchors[:, :-1]))
     if scenario._is_point and not tags.any():
         return [images[0], images[2]]
+    return images + turned_starts(scenario, poses)
+
+
+def turned_starts(scenario: Scenario, poses: Poses) -> list[Poses]:
+    """The poses with the body turned in the ways that are left to it."""
     free_turns = [axis for axis in Freedom.of(scenario).free if axis >= 3]
-    return images + turned_about(poses, tags, level=free_turns == [5]) if free_turns else images
+    if not free_turns or (scenario._is_point and not scenario.tags.positions.any()):
+        return []
+    return turned_about(poses, scenario.tags._xyz, level=free_turns == [5])

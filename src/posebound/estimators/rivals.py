@@ -126,7 +126,7 @@ def _other_optima(search: Search, uncertainty: Uncertainty) -> tuple[Ints, Solut
         np.concatenate([each for each, _ in search.found]),
         Solution.joined([each for _, each in search.found]),
     )
-    kept = np.flatnonzero(found.converged & (found.cost < limit[epoch]))
+    kept = np.flatnonzero(found.cost < limit[epoch])
     kept = kept[
         _has_moved(scenario, found.poses[kept], best.poses[epoch[kept]], *uncertainty.at(epoch[kept]))
     ]

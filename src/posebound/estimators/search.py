@@ -18,7 +18,7 @@ from posebound.geometry.pose import Poses
 # With fewer spare readings than this, a good fit does not show that there is no other.
 _AMPLE = 6
 _AT_ONCE = 4
-_LIKE_COST = 2.0
+_LIKE_COST, _TOLERABLE_COST = 2.0, 20.0
 _SHAKES, _HIDDEN = 6, 0.3
 # The tolerance of a stage that only leads to another, and of a start that only looks for another optimum.
 _LEADING, _LOOKING = 0.1, 0.02
@@ -120,7 +120,18 @@ class Search:
                 return
             before, heard = self.best.cost[which], self.problem.heard_rows(self.epochs.values[which])
             self._try(which, starts.rival_starts(self.problem.scenario, self.best.poses[which], heard))
+            self._turn_mirror_image(which, self.found[-1][1][: len(which)])
             which = which[self.best.cost[which] < before - _LEADING]
+
+    def _turn_mirror_image(self, which: Ints, image: Solution) -> None:
+        """A mirror image that fits tolerably may fit well at another orientation."""
+        scenario, best = self.problem.scenario, self.best[which]
+        apart = np.linalg.norm(image.poses.positions - best.poses.positions, axis=1) > np.ptp(
+            scenario.tags.positions
+        )
+        promising = apart & (image.cost < best.cost + _TOLERABLE_COST)
+        if promising.any() and (turns := starts.turned_starts(scenario, image.poses[promising])):
+            self._try(which[promising], turns)
 
     def _try(
         self,
