@@ -129,6 +129,7 @@ def _loadings(scenario: Scenario, sources: list[ErrorSource], start: int) -> Loa
         variance += np.minimum(variances, unknown).tolist()
         lifetime += [0.0 if source.is_fresh else source.correlation_time or math.inf] * len(variances)
     table = np.concatenate(parts, axis=1)
+    table = table[:, table[3] != 0]
     table = table[:, np.argsort(table[0], kind="stable")]
     entries = np.zeros(table.shape[1], ENTRY)
     entries["column"], entries["factor"], entries["scale"] = table[1:]

@@ -219,7 +219,8 @@ def _observer(evaluate: Callable[..., Any], walls: Callable[..., Any]) -> Callab
         tally["surprise"] += (1.0 * (squares > GROSS) - tally["surprise"]) / MEMORY
         tally["count"] = min(tally["count"] + 1.0, LONG_MEMORY)
         tally["strain"] += (min(pull * pull * variance, GROSS) - tally["strain"]) / tally["count"]
-        return innovation, share
+        # Heavy tails have taken their part already.
+        return innovation, share * min(abs(pull * variance / innovation), 1.0) if squares > 1.0 else share
 
     return observe_reading
 
