@@ -29,6 +29,7 @@ _RECENT_NODES, _RECENT_SECONDS = 1024, 5.0  # what a search may look back on
 _LONGEST_PAUSE = 2.0  # s, between searches that do not help
 _NEWCOMER_COST = 8.0  # what a new filter must gain on the old one
 _LOST_SHIFT = 0.3  # of the site's size
+_DISTINCT, _NEAR = 2.0, 4.0  # deviations from the anchors' plane
 _ENOUGH_AT_ONCE = 4  # readings of one instant that are worth a search
 
 
@@ -52,12 +53,13 @@ class Bank:
     def __init__(self, states: States, filter: Filter | None = None, recording: bool = False) -> None:
         self.states, self.recording = states, recording
         self.filter = filter or Filter(states)
-        self.hypotheses: list[Hypothesis] = []  # the best first, after each decision
+        self.hypotheses: list[Hypothesis] = []
         self.paths: list[list[Stretch]] = []  # of the best filter when there last was one
         self.searches_left = math.inf
         self._recent: deque[Feed] = deque()
-        self._recent_nodes = self._node = self._born = self._decision = self._failures = 0
-        self._quiet_until, self._last_search = -math.inf, -math.inf
+        self._recent_nodes = self._node = self._born = self._decision = self._decided = self._failures = 0
+        self._quiet_until = self._last_search = self._birth = -math.inf
+        self._was_near = False  # the anchors' plane, since the last challenge
 
     def feed(self, feed: Feed, progress: Progress = silent) -> Found:
         firsts, count, node = feed.firsts(), len(feed.times), 0
@@ -67,8 +69,10 @@ class Bank:
                 # On to the next readings after the pause.
                 awake = max(node, int(np.searchsorted(feed.times, self._quiet_until)))
                 stop = max(int(np.searchsorted(firsts, firsts[awake], "right")), node + 1)
+            elif self._has_decisions:
+                stop = node + self._decision - self._node
             else:
-                stop = node + (_LONGEST_RUN if len(self.hypotheses) == 1 else self._decision - self._node)
+                stop = node + _LONGEST_RUN
             part = feed.part(slice(node, min(stop, count)), firsts)
             done = self._advance(part, found.part(slice(node, count), slice(firsts[node], None)))
             self._remember(feed.part(slice(node, node + done), firsts))
@@ -107,13 +111,39 @@ class Bank:
             if not alive:
                 self._quiet_until, self._failures = -math.inf, 0
         self.hypotheses = [hypothesis for hypothesis, _ in alive]
-        if len(alive) > 1 and self._node == self._decision:
-            self.hypotheses = survivors(
-                self.states, self.hypotheses, [trace.covariances[-1] for _, trace in alive]
-            )
-            self.paths = min(self.hypotheses, key=lambda each: each["cost"]).paths
-            self._decision += min(max((self._node - self._born) // 4, _FIRST_DECISION), _RAREST_DECISION)
+        if self._has_decisions and self._node == self._decision:
+            self._decide([trace.covariances[-1] for _, trace in alive])
         return done
+
+    @property
+    def _has_decisions(self) -> bool:
+        return len(self.hypotheses) > 1 or bool(self.hypotheses and self.filter.mirror.matters)
+
+    def _decide(self, covariances: list[Floats]) -> None:
+        """Drop the filters that are beaten, and challenge the best from across the anchors' plane where that is due."""
+        kept = survivors(self.states, self.hypotheses, covariances)
+        self.hypotheses, mirror = [self.hypotheses[index] for index in kept], self.filter.mirror
+        best, rarest = self.hypotheses[0], _RAREST_DECISION
+        if mirror.matters:
+            heights = mirror.heights(np.array([hypothesis.state for hypothesis in self.hypotheses]))
+            clearance = abs(heights[0]) / np.sqrt(
+                mirror.normal @ covariances[kept[0]][:3, :3] @ mirror.normal + 1e-300
+            )
+            if self._was_near and clearance > _DISTINCT and (heights * heights[0] > 0).all():
+                image = best.copy()
+                image.state[:] = mirror.images(best.state[None])[0]
+                mirror.reflect(image.belief)
+                # At first the side is pure chance, and with anchors in one plane it stays so.
+                doubt = min(_NEWCOMER_COST, 1.0 + best["time"] - self._birth)
+                image.tallies["cost"] += (
+                    1.0 if mirror.is_exact and self.states.motion.model == "constant_velocity" else doubt
+                )
+                self.hypotheses.append(image)
+                self._was_near = False
+            self._was_near |= bool(clearance < _NEAR)
+            rarest = int(np.clip(_FIRST_DECISION * clearance, 4 * _FIRST_DECISION, _RAREST_DECISION))
+        self.paths, self._decided = best.paths, self._node
+        self._decision += min(max((self._node - self._born) // 4, _FIRST_DECISION), rarest)
 
     def _report(
         self, hypotheses: list[Hypothesis], traces: list[Trace], part: Feed, done: int, into: Found
@@ -149,9 +179,9 @@ class Bank:
     def _wants_search(self, time: float) -> bool:
         if time < self._quiet_until or not self.searches_left:
             return False
-        if len(self.hypotheses) == 1:
-            return self.hypotheses[0]["surprise"] > kernel.ALARM
-        return not self.hypotheses
+        if len(self.hypotheses) > 1 and self._node != self._decided:
+            return False
+        return not self.hypotheses or self.hypotheses[0]["surprise"] > kernel.ALARM
 
     def _search(self, into: Found) -> None:
         """Start filters a round of readings ago, and bring them up to the latest node, which ``into`` shows."""
@@ -205,6 +235,7 @@ class Bank:
             self.paths = min(new, key=lambda each: each["cost"]).paths
         self.hypotheses += new
         self._born, self._decision = self._node, self._node + _FIRST_DECISION
+        self._birth, self._was_near = now, True
 
     def _window(self) -> Feed | None:
         """The fewest latest nodes that hold a round of the links; more rounds after searches that failed."""

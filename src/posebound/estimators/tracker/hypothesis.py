@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from posebound.estimators.tracker import kernel
 from posebound.estimators.tracker.feed import Feed
 from posebound.estimators.tracker.kernel import Trace
 from posebound.estimators.tracker.links import links_of
+from posebound.estimators.tracker.mirror import Mirror
 from posebound.estimators.tracker.search import Search
 from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE, FACTORS
 from posebound.sensors.noise.normal import Normal
@@ -42,7 +43,8 @@ class Hypothesis:
         return float(self.tallies[key][0])
 
     def copy(self) -> Hypothesis:
-        return replace(self, state=self.state.copy(), belief=self.belief.copy(), tallies=self.tallies.copy())
+        paths = [*self.paths[:-1], list(self.paths[-1])]
+        return Hypothesis(self.state.copy(), self.belief.copy(), self.tallies.copy(), paths)
 
 
 class Filter:
@@ -77,7 +79,7 @@ class Filter:
             gradient,
             np.empty((6, 6)),
         )
-        self.search = Search(states)
+        self.search, self.mirror = Search(states), Mirror(states)
         links = links_of(scenario)
         self._tables, self._loop = (
             links.tables,

@@ -55,8 +55,8 @@ def mixed(states: States, traces: list[Trace], lengths: list[int], feed: Feed) -
     return result, ambiguous
 
 
-def survivors(states: States, hypotheses: list[Hypothesis], covariances: list[Floats]) -> list[Hypothesis]:
-    """Without those that are beaten, or have come to the same pose as a better one."""
+def survivors(states: States, hypotheses: list[Hypothesis], covariances: list[Floats]) -> list[int]:
+    """The best first, without those that are beaten or have come to the same pose as a better one."""
     costs = np.array([hypothesis["cost"] for hypothesis in hypotheses])
     poses, kept = body_poses(states, np.array([hypothesis.state for hypothesis in hypotheses])), list[int]()
     for index in np.argsort(costs, kind="stable").tolist():
@@ -67,4 +67,4 @@ def survivors(states: States, hypotheses: list[Hypothesis], covariances: list[Fl
             or _squared_distances(poses[kept].minus(poses[[index]]), covariances[index]).min() > _SAME
         ):
             kept.append(index)
-    return [hypotheses[index] for index in kept]
+    return kept

@@ -95,9 +95,8 @@ class Run:
             ]
         )
         for nodes, smoother in self.smoothers(feed, bank, samples):
-            result = smoother.run(
-                part_of(progress, 0.2 + 0.8 * nodes.start / count, 0.2 + 0.8 * nodes.stop / count)
-            )
+            part = part_of(progress, 0.2 + 0.8 * nodes.start / count, 0.2 + 0.8 * nodes.stop / count)
+            result = self._on_likelier_side(smoother, part).finish(part_of(part, 0.8, 1.0))
             own, shown = (
                 slice(firsts[nodes.start], firsts[nodes.stop]),
                 nodes.start + np.flatnonzero(feed.shown[nodes]),
@@ -126,6 +125,19 @@ class Run:
             part = feed.part(nodes, firsts)
             if len(part.links):
                 yield nodes, Smoother(self.states, part, table[: len(part.times)], shares[: len(part.links)])
+
+    def _on_likelier_side(self, smoother: Smoother, progress: Progress) -> Smoother:
+        """Settled. Where the filter has crossed the anchors' plane, a path that never does is tried as well."""
+        mirror = self.filter.mirror
+        folded = mirror.folded(smoother.path.states) if mirror.matters else None
+        rivals = (
+            [smoother]
+            if folded is None
+            else [Smoother(self.states, smoother.feed, folded, smoother.shares), smoother]
+        )
+        for index, rival in enumerate(rivals):
+            rival.settle(part_of(progress, 0.8 * index / len(rivals), 0.8 * (index + 1) / len(rivals)))
+        return smoother if folded is None else min(rivals, key=lambda rival: rival.cost(rival.path.drives))
 
     def _track(self, feed: Feed, path: _Path) -> Track:
         epochs = np.searchsorted(feed.times, self.times)

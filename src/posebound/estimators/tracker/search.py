@@ -24,7 +24,8 @@ from posebound.engine.separation import beyond_confines
 from posebound.engine.system import System
 from posebound.estimators.outliers import Huber
 from posebound.estimators.tracker.feed import Feed, is_unsensed
-from posebound.geometry.mirrors import mirrored, principal_axes
+from posebound.estimators.tracker.mirror import Mirror
+from posebound.geometry.mirrors import mirrored
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import as_scipy, from_rotation_vectors
 from posebound.model.scenario import Scenario
@@ -38,7 +39,6 @@ _SHARP_ANGLE = 0.1  # rad; an orientation that the readings fix this well is tri
 _PLAUSIBLE = 5.0  # the most that another optimum may cost above the best
 _RANK_COST = 1.0  # for each further place, so that an exact tie goes to the first
 _TIE, _OUTSIDE = 0.1, 1.0  # costs that count as equal, and the cost of a place outside the region
-_FLAT = 0.35  # anchors that are thinner than this share of their width may have a mirror image
 
 
 class Starts(NamedTuple):
@@ -131,12 +131,9 @@ class Search:
     def _places(self, optima: Poses, heard: Bools, centre: Floats, shift: float) -> list[Poses]:
         """Those that differ in where they put the tags' centre, with the mirror image of the best."""
         scenario, kept = self.scenario, list[int]()
-        middle, axes = principal_axes(scenario.anchors._xyz, scenario.dimension, heard)
-        spreads = ((scenario.anchors._xyz[heard] - middle) @ axes.T).std(axis=0)
-        if spreads[0] < _FLAT * spreads[-1]:
-            optima = Poses.joined(
-                [optima, mirrored(optima[:1], scenario.tags._xyz, scenario.dimension, middle, axes[0])]
-            )
+        if (mirror := Mirror(self.states, heard)).matters:
+            image = mirrored(optima[:1], scenario.tags._xyz, scenario.dimension, mirror.point, mirror.normal)
+            optima = Poses.joined([optima, image])
         centres = optima.positions + optima.matrices @ centre
         slack = np.tile((shift / 3) ** 2 * np.eye(6), (len(optima), 1, 1))
         for index in np.flatnonzero(~beyond_confines(scenario, optima, slack)).tolist():

@@ -41,31 +41,29 @@ class Smoothed(NamedTuple):
 class Smoother:
     """For a feed along which one filter kept the body. It starts from that filter's states and trust in readings."""
 
-    def __init__(self, states: States, feed: Feed, start: Floats, shares: Floats) -> None:
+    def __init__(self, states: States, feed: Feed, start: Floats, shares: Floats | None) -> None:
         self.states, self.feed, self.firsts = states, feed, feed.firsts()
         self.path = Path(feed.times, start, feed.drives, feed.shown)
         self.nodes = np.repeat(np.arange(len(feed.times)), feed.counts)
         self.biases, self.residuals, self.squares, self.strains, self.weights = np.zeros((5, len(feed.links)))
-        self.shares: Floats | None = shares
+        self.shares, self.changes = shares, np.zeros(len(feed.links))
         beats = np.floor((feed.times - feed.times[0]) / _DAMPED_EVERY)
         self.damped = np.diff(beats, prepend=-1.0) > 0
         self._linearised: dict[tuple[int, int], Readings] = {}
 
-    def settle(self, progress: Progress = silent) -> Floats:
-        """Step until the path hardly changes. Returns the last step's change of each reading, in its deviations."""
+    def settle(self, progress: Progress = silent) -> None:
+        """Step until the path hardly changes."""
         for rounds in range(_MOST_ROUNDS):
             before = self.path.states[:, motion.QUATERNION :]
-            changes = self._step(part_of(progress, 1 - 0.7**rounds, 1 - 0.7 ** (rounds + 1)))
+            self.changes = self._step(part_of(progress, 1 - 0.7**rounds, 1 - 0.7 ** (rounds + 1)))
             # Quaternions differ by half the angle between them.
             turn = 2 * np.sqrt(np.sum((self.path.states[:, motion.QUATERNION :] - before) ** 2) / len(before))
-            if np.sqrt(np.mean(changes**2)) < _SMALL_STEP and turn < _SMALL_TURN:
+            if np.sqrt(np.mean(self.changes**2)) < _SMALL_STEP and turn < _SMALL_TURN:
                 break
-        return changes
 
-    def run(self, progress: Progress = silent) -> Smoothed:
-        changes = self.settle(part_of(progress, 0, 0.8))
-        final = self._sweep(self.states.ignorance(), True, ("smoothed",), part_of(progress, 0.8, 1.0))
-        unsettled = np.bincount(self.nodes, ~(np.abs(changes) < _UNSETTLED), len(self.feed.times)) > 0
+    def finish(self, progress: Progress = silent) -> Smoothed:
+        final = self._sweep(self.states.ignorance(), True, ("smoothed",), progress)
+        unsettled = np.bincount(self.nodes, ~(np.abs(self.changes) < _UNSETTLED), len(self.feed.times)) > 0
         return Smoothed(
             self.path.states, final.smoothed, unsettled, self.residuals, self.squares, self.strains
         )

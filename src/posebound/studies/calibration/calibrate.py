@@ -133,7 +133,9 @@ def calibrate(
         # The held-out errors hold all that the survey got wrong, so it must not count twice.
         result = result.replace(anchors=result.anchors.replace(position_sigma=0.0))
     summaries = tuple(groups.summary(result, index, fit) for index, fit in fits.items())
-    refined = refine(result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag, sensor))
+    refined = refine(
+        result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag, sensor, covariance)
+    )
     warnings = [notice for _, notice in sorted((odd | faulty).items())]
     warnings += [*systematic.warnings, *remarks, *_remarks(result, sample, summaries), *refined.warnings]
     warnings += walls.warnings

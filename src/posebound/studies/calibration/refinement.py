@@ -29,6 +29,7 @@ class Run:
     truth: Truth | None
     time_offset: float
     sensor: Imu | Odometry | None = None  # for the scenario's motion model
+    per_link: bool = True  # whether links may have errors of their own sizes
 
 
 @dataclass(frozen=True, eq=False)

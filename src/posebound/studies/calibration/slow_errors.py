@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.model.measurement import Bias, Measurement
 from posebound.model.notice import Notice
+from posebound.model.rows import MAX_CORRELATED_LINKS
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.normal import Normal
 from posebound.studies.adjustment.robust import robust_sigma
@@ -20,13 +21,14 @@ _CLIPPED = 3.0  # robust deviations, so that a few outliers do not decide the co
 _LAGS, _LEAST_PAIRS = 16, 100
 _LONGEST_LAG = 0.1  # of the log; correlations over longer times are too uncertain
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.95
+_UNEQUAL = 0.5  # the relative spread of the links' variances beyond which each gets its own
 _CLEAR = 4.0  # standard errors by which a correlation must exceed that of white noise
 
 
 class Lasting(NamedTuple):
     share: float
     correlation_time: float
-    deviation: float  # of the whole error, without its outliers
+    variances: Floats  # of each reading's whole error, without its outliers; NaN where it was not heard
 
 
 def slow_errors(scenario: Scenario, run: Run) -> Refinement:
@@ -38,7 +40,11 @@ def slow_errors(scenario: Scenario, run: Run) -> Refinement:
     for index, (group, label) in enumerate(zip(scenario.measurements, scenario._group_labels, strict=True)):
         found = lasting_part(times, run.errors[:, rows.group[rows.readings] == index])
         groups[index] = _split(
-            group, found, float(np.median(np.diff(times))), bool(rows.pivot[rows.spans[index]].any())
+            group,
+            found,
+            float(np.median(np.diff(times))),
+            bool(rows.pivot[rows.spans[index]].any()),
+            run.per_link,
         )
         if found is None:
             continue
@@ -55,8 +61,8 @@ def slow_errors(scenario: Scenario, run: Run) -> Refinement:
 
 def lasting_part(times: Floats, errors: Floats) -> Lasting | None:
     """Fit ``share · exp(−lag / time)`` to the autocorrelation of errors (epochs, readings). None if they are white."""
-    series = [(times[~np.isnan(column)], column[~np.isnan(column)]) for column in errors.T]
-    series = [(moments, values) for moments, values in series if len(values) > 2]
+    heard = np.count_nonzero(~np.isnan(errors), axis=0) > 2
+    series = [(times[~np.isnan(column)], column[~np.isnan(column)]) for column in errors.T[heard]]
     if not series or not (limit := _CLIPPED * float(robust_sigma(errors, None))):
         return None
     series = [(moments, values.clip(-limit, limit)) for moments, values in series]
@@ -80,12 +86,14 @@ def lasting_part(times: Floats, errors: Floats) -> Lasting | None:
     best = int(np.sum((shares[:, None] * shapes - correlations) ** 2, axis=1).argmin())
     if shares[best] < _LEAST_SHARE:
         return None
-    return Lasting(
-        float(shares[best]), float(f"{choices[best]:.3g}"), float(np.sqrt(squares.sum() / counts.sum()))
-    )
+    variances = np.full(len(heard), np.nan)
+    variances[heard] = [np.mean(values**2) for _, values in series]
+    return Lasting(float(shares[best]), float(f"{choices[best]:.3g}"), variances)
 
 
-def _split(group: Measurement, found: Lasting | None, epoch_length: float, has_pivots: bool) -> Measurement:
+def _split(
+    group: Measurement, found: Lasting | None, epoch_length: float, has_pivots: bool, per_link: bool
+) -> Measurement:
     """The errors of one instant keep their size, so the bound of one instant and ``estimate`` hardly change."""
     unknown, shared = ([bias for bias in group.bias if bias._unknown == kind] for kind in (True, False))
     if shared:
@@ -94,7 +102,7 @@ def _split(group: Measurement, found: Lasting | None, epoch_length: float, has_p
         return group.replace(bias=[*unknown, *(replace(bias, correlation_time=lifetime) for bias in shared)])
     if found is None:
         return group
-    share, lifetime, deviation = found
+    share, lifetime, variances = found
     if group.covariance is not None:
         sizes, directions = np.linalg.eigh(group.covariance)
         white = (1 - share) * float(np.median(sizes))
@@ -112,8 +120,18 @@ def _split(group: Measurement, found: Lasting | None, epoch_length: float, has_p
         )
     assert group.noise is not None
     # A difference to a fixed reference holds the errors of two arrivals.
-    whole = group.noise.sigma if isinstance(group.noise, Normal) else deviation / np.sqrt(1 + has_pivots)
+    whole = (
+        group.noise.sigma
+        if isinstance(group.noise, Normal)
+        else np.sqrt(np.nanmean(variances) / (1 + has_pivots))
+    )
     white_noise = group.noise.scaled((1 - share) ** 0.5)
     rounded = {key: float(f"{value:.4g}") for key, value in vars(white_noise).items()}
     slow_bias = Bias("link", float(f"{whole * share**0.5:.4g}"), correlation_time=lifetime)
+    ratios = np.nan_to_num(variances / np.nanmean(variances), nan=1.0)
+    is_plain = group.repeats == 1 and group.reference is None and len(ratios) <= MAX_CORRELATED_LINKS
+    if per_link and is_plain and ratios.std() > _UNEQUAL:
+        # Halfway to their mean, since another run will not hide the same anchors equally often.
+        own = np.diag(share * whole**2 * (1 + ratios) / 2)
+        slow_bias = Bias("link", covariance=round_to(own, share * whole**2), correlation_time=lifetime)
     return group.replace(noise=type(white_noise)(**rounded), bias=[*unknown, slow_bias])
