@@ -33,3 +33,21 @@ def resting(scenario, seconds):
 
 def with_groups(scenario, **changes):
     return scenario.replace(measurements=[group.replace(**changes) for group in scenario.measurements])
+
+
+def errors(track, truth):
+    """The sizes of the errors in position and orientation, at each epoch."""
+    turns = (track.rotations * truth.rotations.inv()).magnitude()
+    return np.linalg.norm(track.positions - truth.positions, axis=1), turns
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def drone(tags=3, **changes):
+    """Anchors at two heights, so that there is no mirror image."""
+    scenario = case("drone_imu")
+    anchors = scenario.anchors.positions + np.outer([1, -1, 1, -1, 1, -1], [0, 0, 1.5])
+    places = [[0.3, -0.2, 0], [-0.3, -0.2, 0.1], [0, 0.35, 0]][:tags] if tags > 1 else [[0, 0, 0]]
+    return scenario.replace(anchors=anchors, tags=places, **changes)

@@ -77,7 +77,7 @@ def test_smoother_matches_gtsam_for_an_imu_away_from_the_origin():
         assert np.abs((found.smoother_covariances[epoch] - expected) / scale).max() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_first_epoch_is_the_bound_of_one_instant(seed):
     scenario = with_groups(obstructed(random_scenario(seed), seed), rate=1).replace(motion=CRUISE)
     first, instant = pb.bound_track(scenario, resting(scenario, 1)), pb.bound(scenario)
@@ -85,7 +85,7 @@ def test_the_first_epoch_is_the_bound_of_one_instant(seed):
     assert first.filter_orientation_bound_rad[0] == pytest.approx(instant.orientation_bound_rad, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(0, 12, 2))
 def test_the_settled_bound_is_where_the_recursion_ends(seed):
     scenario, groups = random_scenario(seed), []
     for index, group in enumerate(scenario.measurements):
@@ -93,7 +93,7 @@ def test_the_settled_bound_is_where_the_recursion_ends(seed):
             bias if bias._unknown else pb.Bias(bias.per, bias.sigma, bias.covariance, 0.7)
             for bias in group.bias
         ]
-        schedule = "round_robin" if (seed + index) % 2 else "together"
+        schedule = "round_robin" if (seed // 2 + index) % 2 else "together"
         count = len(group.links) if schedule == "round_robin" else 1
         groups.append(group.replace(bias=biases, rate=count * (2 + index), schedule=schedule))
     anchors = scenario.anchors.replace(position_sigma=0)

@@ -29,8 +29,10 @@ def block_bounds(states: States, covariances: Floats) -> tuple[Floats, Floats]:
     """The RMS errors of position and orientation. One whose components are all known is exactly 0."""
     variances = np.diagonal(covariances, axis1=1, axis2=2)
     position, orientation = np.sqrt(variances[:, :3].sum(axis=1)), np.sqrt(variances[:, 3:].sum(axis=1))
-    free = np.array(Freedom.of(states.scenario).free)
-    return np.where((free < 3).any(), position, 0.0), np.where((free >= 3).any(), orientation, 0.0)
+    free = states.freedom.free
+    return position if min(free, default=3) < 3 else np.zeros(len(position)), orientation if max(
+        free, default=0
+    ) >= 3 else np.zeros(len(orientation))
 
 
 def unbounded_directions(states: States, covariance: Floats) -> Floats:

@@ -62,7 +62,7 @@ def _roles(names: list[str], others: Mapping[str, str]) -> Roles:
     for name in names:
         quantity, axis = name[:-2], name[-1]
         stems = f"({_STEMS[quantity]}){axis}|{axis}({_STEMS[quantity]})|{_OTHER_NAMES.get(name, name)}"
-        patterns[name] = f"({stems})({'|'.join(_UNITS[quantity])})?"
+        patterns[name] = f"({stems})({'|'.join(_UNITS[quantity])}|rad|deg|m)?"
     return Roles({**TIME_ROLES, **patterns, **others})
 
 

@@ -21,8 +21,10 @@ CONSTANT_VELOCITY, ODOMETRY, IMU = range(3)
 # Where each block starts. SPIN is the angular velocity about the world axes, or with an IMU the gyroscope's bias.
 POSITION, VELOCITY, TURN, SPIN, ACCELEROMETER_BIAS = range(0, 15, 3)
 ERRORS = 15
-# A state has its orientation after the blocks, as x, y, z, w, and zeros for TURN.
-QUATERNION, STATE_SIZE = ERRORS, ERRORS + 4
+# A state has zeros for TURN. After the blocks it has the recent mean of an IMU's horizontal force, what a first guess
+# of the tilt still adds to that mean's variance, and then its orientation as x, y, z, w.
+PUSH, PUSH_DOUBT, QUATERNION, STATE_SIZE = ERRORS, ERRORS + 2, ERRORS + 3, ERRORS + 7
+_PUSH_TIME, _TILT_TIME = 0.5, 3.0  # s: of that mean, and about how long a tilt's error lasts
 
 # A drive holds, for one step: an IMU's or odometry's two readings along the body's axes (at constant velocity,
 # any known accelerations along the world's), and the squares of the two noise densities.
@@ -35,6 +37,7 @@ class Dynamics(NamedTuple):
     columns: Ints  # of each of the ERRORS in the belief, or -1 where the model or the plane has none
     gyroscope_walk: float  # squared, as is the next
     accelerometer_walk: float
+    least_push: float  # squared deviations; 0 for a body whose readings show its heading anyway
 
 
 def block(state: Floats, start: int) -> Vector:
@@ -119,6 +122,18 @@ def _skew(v: Vector) -> Matrix:
     return 0.0, -v[2], v[1], v[2], 0.0, -v[0], -v[1], v[0], 0.0
 
 
+def _is_pushed(dynamics: Dynamics, state: Floats, force: Vector, drive: Floats, dt: float) -> bool:
+    """Only a horizontal force shows the heading. Noise is none, and would lend a hovering body a heading by chance."""
+    gain = dt / (dt + _PUSH_TIME)
+    state[PUSH] += gain * (force[0] - state[PUSH])
+    state[PUSH + 1] += gain * (force[1] - state[PUSH + 1])
+    state[PUSH_DOUBT] *= 1.0 - gain
+    variance = drive[LINEAR_NOISE] / (2 * _PUSH_TIME) + GRAVITY**2 * drive[ANGULAR_NOISE] * _TILT_TIME
+    return bool(
+        state[PUSH] ** 2 + state[PUSH + 1] ** 2 >= dynamics.least_push * (variance + state[PUSH_DOUBT])
+    )
+
+
 def step(dynamics: Dynamics, state: Floats, drive: Floats, dt: float, changes: Changes, count: int) -> int:
     """Advance ``state`` by ``dt``, append what that does to its errors, and return the number of changes."""
     model, columns = dynamics.model, dynamics.columns
@@ -148,6 +163,8 @@ def step(dynamics: Dynamics, state: Floats, drive: Floats, dt: float, changes: C
     add(state, VELOCITY, times(acceleration, dt))
     count = _coast(columns, changes, count, POSITION, VELOCITY, drive[LINEAR_NOISE], dt)
     if model == IMU:
+        if not _is_pushed(dynamics, state, linear, drive, dt):
+            linear = 0.0, 0.0, linear[2]
         for target, by in ((POSITION, -0.5 * dt * dt), (VELOCITY, -dt)):
             count = _couple(columns, changes, count, target, TURN, _skew(linear), by)
             count = _couple(columns, changes, count, target, ACCELEROMETER_BIAS, axes, by)

@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Floats, Ints
-from posebound.engine.chain.motion import ANGULAR, LINEAR, POSITION, QUATERNION, SPIN, STATE_SIZE, VELOCITY
+from posebound.engine.chain.motion import (
+    ANGULAR,
+    LINEAR,
+    POSITION,
+    PUSH,
+    QUATERNION,
+    SPIN,
+    STATE_SIZE,
+    VELOCITY,
+)
 from posebound.engine.chain.states import States
 from posebound.geometry.curve import Curve
 from posebound.geometry.pose import Poses
@@ -14,6 +23,7 @@ from posebound.model.motion import GRAVITY
 
 # The steps of an IMU or of odometry follow a path closely enough if they are no longer than this.
 LONGEST_STEP = 0.02
+_CERTAIN = 1e100  # a true force holds no noise, so it always counts as a push
 _MOST_STEPS = 200  # between two epochs
 
 
@@ -31,6 +41,7 @@ def true_states(states: States, curve: Curve, times: Floats) -> Floats:
     poses, (velocity, spin) = curve.at(times), curve.rates(times)
     arm, result = poses.matrices @ states.mount, np.zeros((len(times), STATE_SIZE))
     result[:, POSITION : POSITION + 3] = poses.positions + arm
+    result[:, PUSH] = _CERTAIN
     result[:, QUATERNION:] = curve.quaternions(times)
     if states.motion.model != "odometry":
         result[:, VELOCITY : VELOCITY + 3] = velocity + np.cross(spin, arm)

@@ -67,7 +67,7 @@ def _pieces(
 
 def component_weights(states: States) -> Floats:
     """For x, y, z, roll, pitch and yaw, the information in one value of it from another sensor, or 0."""
-    freedom = Freedom.of(states.scenario)
+    freedom = states.freedom
     weights = freedom.prior_weight**2
     weights[freedom.known] = (EXACT * np.repeat([states.length, 1.0], 3)[freedom.known]) ** -2.0
     return np.asarray(weights)

@@ -110,11 +110,11 @@ def decorrelate(root: Floats, row: Floats) -> None:
                 row[j] -= share * root[i, j]
 
 
-def covariance_of(weight: Floats, first: Floats, second: Floats) -> float:
-    """Of two decorrelated rows."""
+def variance_of(weight: Floats, row: Floats) -> float:
+    """Of a decorrelated row."""
     total = 0.0
     for i in range(len(weight)):
-        total += first[i] * second[i] / weight[i]
+        total += row[i] * row[i] / weight[i]
     return total
 
 

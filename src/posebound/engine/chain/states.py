@@ -11,14 +11,16 @@ from posebound.base.arrays import Floats, Ints, in_space
 from posebound.base.errors import PoseboundError, listed
 from posebound.engine.chain import motion
 from posebound.engine.chain.motion import ACCELEROMETER_BIAS, POSITION, SPIN, TURN, VELOCITY, Dynamics
-from posebound.engine.chain.recursion import RENEWAL, Belief, Changes, covariance_of, decorrelate, record
+from posebound.engine.chain.recursion import RENEWAL, Belief, Changes, decorrelate, record
 from posebound.engine.problem import site_size
 from posebound.geometry.components import Vector, cross
 from posebound.model.error_sources import ErrorSource, error_sources
+from posebound.model.freedom import Freedom
 from posebound.model.motion import DENSITIES, IMU_DEFAULTS, Motion
 from posebound.model.scenario import Scenario
 
 MAX_NUISANCES = 500
+_LEAST_PUSH = 20.0
 # A prior this many times as wide as the site, or as a radian, stands for no knowledge at all.
 DIFFUSE = 1e8
 ENTRY = np.dtype([("column", "i8"), ("factor", "i8"), ("scale", "f8")], align=True)
@@ -53,9 +55,10 @@ class States:
         self.columns = np.where(used, np.cumsum(used) - 1, -1)
         self.moving = int(used.sum())  # how many of the unknowns belong to the motion
         walks = [self.imu[f"{sensor}_random_walk"] ** 2 for sensor in ("gyroscope", "accelerometer")]
-        self.dynamics = Dynamics(model, self.columns, *walks)
+        self.dynamics = Dynamics(model, self.columns, walks[0], walks[1], _LEAST_PUSH * scenario._is_point)
         self.noise = np.array([getattr(self.motion, key) for key in DENSITIES[self.motion.model]]) ** 2
         self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else np.zeros(3)
+        self.freedom = Freedom.of(scenario)
         self.is_point = _is_point(scenario)
         self.length = site_size(scenario)
         self.sources = error_sources(scenario)
@@ -173,11 +176,16 @@ def fill_row(
 
 
 def pose_covariance(columns: Ints, belief: Belief, arm: Vector, rows: Floats, covariance: Floats) -> None:
-    """Fill ``covariance`` (6, 6) for the body's origin, with zeros outside the plane. ``rows`` is room to work."""
+    """Fill ``covariance`` for the body's origin, with zeros outside the plane. It works in seven ``rows``."""
     for a in range(6):
         shift = (1.0 * (a == 0), 1.0 * (a == 1), 1.0 * (a == 2))
         turn = (1.0 * (a == 3), 1.0 * (a == 4), 1.0 * (a == 5))
         fill_pose_row(columns, arm, shift, turn, rows[a])
         decorrelate(belief.root, rows[a])
+        for j in range(len(belief.weight)):
+            rows[6, j] = rows[a, j] / belief.weight[j]
         for b in range(a + 1):
-            covariance[a, b] = covariance[b, a] = covariance_of(belief.weight, rows[a], rows[b])
+            total = 0.0
+            for j in range(len(belief.weight)):
+                total += rows[6, j] * rows[b, j]
+            covariance[a, b] = covariance[b, a] = total

@@ -190,7 +190,7 @@ def _stretches(states: States, count: int, most_readings: int) -> tuple[list[sli
         np.empty((length * renewals, states.size + 2)),
         np.zeros(length + 1, dtype=np.intp),
         np.zeros(2),
-        np.empty((6, states.size + 1)),
+        np.empty((7, states.size + 1)),
         np.empty(states.size + 2),
         np.empty(motion.STATE_SIZE),
     )

@@ -192,14 +192,11 @@ class Bank:
         if now - self._last_search > 2 * _LONGEST_PAUSE:
             self._failures = 0
         self._quiet_until = now + min(max(span, _LONGEST_PAUSE / 64) * 2**self._failures, _LONGEST_PAUSE)
-        self._last_search, self._failures, self.searches_left = (
-            now,
-            min(self._failures + 1, 6),
-            self.searches_left - 1,
-        )
+        self._last_search, self._failures = now, min(self._failures + 1, 6)
         starts = self.filter.search.starts(window)
         if starts is None:
             return
+        self.searches_left -= 1
         tallies = np.zeros(1, kernel.TALLY)
         tallies["time"], tallies["checked"], tallies["quiet_until"] = (
             window.times[0],

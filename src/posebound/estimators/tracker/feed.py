@@ -97,7 +97,9 @@ def sensed_table(
 ) -> tuple[Floats, dict[str, int]]:
     """(epochs, 6) of the components that other sensors give, NaN for the rest; and notes."""
     values, notes = sensed_values(states.scenario, log, components, count)
-    return np.where(component_weights(states) > 0, values, np.nan), notes
+    return np.where(
+        component_weights(states) > 0 if states.freedom.informed else False, values, np.nan
+    ), notes
 
 
 class Columns:

@@ -74,7 +74,7 @@ class Filter:
             states.ignorance(),
             np.empty(motion.MOST_CHANGES + size, CHANGE),
             np.empty((size, size + 2)),
-            np.empty((6, size + 1)),
+            np.empty((7, size + 1)),
             np.empty(size + 1),
             gradient,
             np.empty((6, 6)),

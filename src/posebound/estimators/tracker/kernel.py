@@ -188,7 +188,7 @@ def _observer(evaluate: Callable[..., Any], walls: Callable[..., Any]) -> Callab
             spare[j] = row[j]
         recursion.decorrelate(belief.root, spare)
         wall_variance, wall_mean = walls(tables, link, position, axes)
-        own = recursion.covariance_of(belief.weight, spare, spare)
+        own = recursion.variance_of(belief.weight, spare)
         spread, error = own + wall_variance * facts["repeats"], reading - wall_mean - value - spare[size]
         if facts["is_angle"]:
             error = wrap(error)

@@ -18,7 +18,10 @@ from posebound.estimators.fit import Fit
 from posebound.estimators.tracker.kernel import ALARM
 from posebound.geometry.pose import pose_axes
 
-_UNKNOWN_TURN = 0.6  # rad²; an orientation this vague about one axis is as good as unknown
+_UNKNOWN_TURN = 0.2  # rad²; an orientation this vague about one axis is as good as unknown
+_STATUSES = np.array(
+    ["lost", "poor_fit", "not_converged", "unobservable", "ambiguous", "fine"]
+)  # the gravest first
 _STRAINED = 1.2  # a misfit that chance does not explain
 _UNKNOWN_SHIFT = 100.0  # times the square of the site's size
 
@@ -83,18 +86,13 @@ def estimates(
     if states.motion.model == "odometry":
         velocities = np.full(velocities.shape, np.nan)
     vague = unknown.any(axis=1)
-    covariances[vague] = masked_covariance(covariances[vague], unknown[vague])
-    status = np.select(
-        [
-            lost,
-            (surprises > ALARM) | ((misfits > _STRAINED) & is_remote(states, poses.positions)),
-            unsettled,
-            unknown[:, : 3 if states.is_point else 6].any(axis=1),
-            ambiguous,
-        ],
-        ["lost", "poor_fit", "not_converged", "unobservable", "ambiguous"],
-        "fine",
-    )
+    if vague.any():
+        covariances[vague] = masked_covariance(covariances[vague], unknown[vague])
+    poor, strained = surprises > ALARM, misfits > _STRAINED
+    if strained.any():
+        poor |= strained & is_remote(states, poses.positions)
+    faults = [lost, poor, unsettled, unknown[:, : 3 if states.is_point else 6].any(axis=1), ambiguous, ~lost]
+    status = _STATUSES[np.argmax(faults, axis=0)]
     own = covariances if size == 3 else covariances[:, np.array(axes)[:, None], axes]
     return Estimates(
         poses.positions[:, :size], matrices, velocities, own, *block_bounds(states, covariances), status

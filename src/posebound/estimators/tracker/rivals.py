@@ -15,12 +15,15 @@ _BEATEN = (
     25.0  # in negative log-likelihood. Real errors are correlated, so chance alone would be too hasty a judge
 )
 _PLAUSIBLE = 0.01  # the least probability of a rival that makes a pose ambiguous
+_THINNEST = 1e-3  # the least variance of a direction, as a share of its block's
 _SAME, _APART = 1.0, 25.0  # squared deviations between two poses
 
 
 def _squared_distances(differences: Floats, covariances: Floats) -> Floats:
-    """Components that are known, or lie outside the plane, have no variance and do not differ."""
-    floor = 1e-12 * np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] * np.eye(differences.shape[-1])
+    """A known component has no variance, but poses still differ in it by rounding and to second order."""
+    size, variances = differences.shape[-1], np.diagonal(covariances, axis1=-2, axis2=-1)
+    blocks = variances.reshape(*variances.shape[:-1], -1, 3).sum(axis=-1).repeat(3, axis=-1)
+    floor = (_THINNEST * blocks + 1e-18)[..., None] * np.eye(size)
     return np.asarray(
         np.einsum("...i,...ij,...j", differences, np.linalg.inv(covariances + floor), differences)
     )

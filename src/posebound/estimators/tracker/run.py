@@ -141,7 +141,10 @@ class Run:
 
     def _track(self, feed: Feed, path: _Path) -> Track:
         epochs = np.searchsorted(feed.times, self.times)
-        table, covariances, surprises, misfits, ambiguous, unsettled = (each[epochs] for each in path[:6])
+        is_every_node = np.array_equal(feed.times, self.times)  # which saves copying the covariances
+        table, covariances, surprises, misfits, ambiguous, unsettled = (
+            each if is_every_node else each[epochs] for each in path[:6]
+        )
         residuals, outliers = np.full(self._shape, np.nan), np.zeros(self._shape, dtype=bool)
         residuals[self._cells], outliers[self._cells] = (
             path.residuals[self._given],

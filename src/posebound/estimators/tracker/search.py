@@ -31,10 +31,11 @@ from posebound.geometry.rotations import as_scipy, from_rotation_vectors
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.student_t import StudentT
 
-_HEADINGS, _MOST_PLACES = 8, 3
+_HEADINGS, _MOST_PLACES, _REMEMBERED = 8, 3, 4
 _WIDENING, _TOLERANCE, _STEPS = 2.0, 0.3, 15  # of the noise, and of each descent
 # The deviations at the start. Those of position and velocity are shares of the site's size, the latter a second.
 _SHIFT, _SPEED, _TURN, _TILT, _SPIN = 0.1, 1.0, 0.5, 0.3, 1.5
+_DOUBT = 0.25  # (m/s²)², of the horizontal force while the tilt is still being found
 _SHARP_ANGLE = 0.1  # rad; an orientation that the readings fix this well is tried beside the accelerometer's
 _PLAUSIBLE = 5.0  # the most that another optimum may cost above the best
 _RANK_COST = 1.0  # for each further place, so that an exact tie goes to the first
@@ -68,6 +69,7 @@ class Search:
             Likelihood(problem, [StudentT(sigma, 3) for sigma in sigmas]),
         ]
         self.ranges, self.scattered = starts.range_tables(problem), starts.scattered_starts(self.scenario)
+        self._known: dict[bytes, Poses] = {}
         self.mean_error = problem.per_slot([noise._mean_error for noise in problem.noises])
 
     def starts(self, window: Feed) -> Starts | None:
@@ -81,7 +83,11 @@ class Search:
         heard = np.isin(
             np.arange(len(scenario.anchors)), [rows.anchor[window.links], rows.reference[window.links]]
         )
-        optima = self._optima(Epochs(values - self.mean_error, sensed), heard)
+        # The same readings are searched again for each trial of an IMU's units and clock.
+        if (key := values.tobytes() + sensed.tobytes()) not in self._known:
+            self._known = dict(list(self._known.items())[-_REMEMBERED:])
+            self._known[key] = self._optima(Epochs(values - self.mean_error, sensed), heard)
+        optima = self._known[key]
         if not len(optima):
             return None
         system = System.at(scenario, optima[:1], visibility=False)
@@ -100,6 +106,7 @@ class Search:
         table = np.zeros((len(poses), motion.STATE_SIZE))
         table[:, motion.POSITION : motion.POSITION + 3] = poses.positions + poses.matrices @ self.states.mount
         table[:, motion.QUATERNION :] = as_scipy(poses.matrices).as_quat()
+        table[:, motion.PUSH_DOUBT] = _DOUBT
         # The origin swings about the tags.
         shift += _TURN * float(np.linalg.norm(centre - self.states.mount))
         costs = np.repeat(np.arange(len(parts)) * _RANK_COST, len(parts[0]))

@@ -20,7 +20,7 @@ from posebound.model.notice import Notice
 _GRAVITY_UNITS = {"g": 1.0, "mg": 1000.0}  # what gravity reads in each
 _NEAR_GRAVITY = 0.7  # the median force lies within this factor of it
 _FASTEST_TURN = 70.0  # rad/s; few gyroscopes read more
-_TRIAL_SECONDS, _TRIAL_SEARCHES = 20.0, 2
+_TRIAL_SECONDS, _TRIAL_SEARCHES = 20.0, 1
 _NEAR_OFFSET = 0.05  # s
 _FAR_OFFSETS = (0.15, 0.3, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0)
 # A trial's score is the mean of log(1 + innovation² / noise variance), about 0.7 for a sound one.
@@ -48,9 +48,12 @@ def checked_samples(run: Run, sensor: Imu | Odometry | None) -> tuple[Samples, l
         notices.append(
             Notice("sensor_unit", f"The {name}'s angular velocity is in deg/s, and was converted to rad/s.")
         )
-    if isinstance(sensor, Imu):
-        notices += _upside_down(run, samples)
-    return samples, [*notices, *_disagreement(trial, samples, score, name), *_gaps(run, samples, name)]
+    faults = list(_upside_down(run, samples)) if isinstance(sensor, Imu) else []
+    return samples, [
+        *notices,
+        *(faults or _disagreement(trial, samples, score, name)),
+        *_gaps(run, samples, name),
+    ]
 
 
 def _turns_much(samples: Samples) -> bool:
