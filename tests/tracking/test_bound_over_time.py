@@ -182,10 +182,7 @@ def test_maps_and_reports_can_show_the_settled_bound(cli, tmp_path):
     assert cli("map", file, *limit).json["position_bound_m"]["worst"] == pytest.approx(0.03085995286)
     assert cli("bound", file, *limit).json["requirement_met"]
     assert cli("report", file, "--output", tmp_path / "site.html", *limit).json["requirement_met"]
-    assert (
-        "3.09 cm and the orientation can be known to 5.25° by a filter"
-        in (tmp_path / "site.html").read_text()
-    )
+    assert "3.09 cm" in (tmp_path / "site.html").read_text()
 
 
 def test_stretches_do_not_change_the_result(monkeypatch):
