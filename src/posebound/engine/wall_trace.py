@@ -159,7 +159,8 @@ def _on_piece(lines: Any, line: int, start: Triple, heading: Triple) -> tuple[fl
         begin, end = min(shares[0], shares[1]), max(shares[0], shares[1])
     else:
         begin = end = _crossing(sides, shares)
-    if _mounted_on(lines, line, start):
+    # A piece that lies wholly ahead of the anchor cannot carry it.
+    if min(shares[0], shares[1]) <= MOUNTED * heading[2] and _mounted_on(lines, line, start):
         return 1.0, 0.0
     return max(begin, END), min(end, 1.0 - END)
 

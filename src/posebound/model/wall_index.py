@@ -48,8 +48,8 @@ def build_index(
     reach: float = MOUNTED,
 ) -> tuple[WallIndex, tuple[str | None, ...]]:
     """The index, and the names of the materials that it numbers. A cell lists the parts within ``reach`` of it."""
-    limits = [_upright(_pieces(wall.points), *heights_of(wall, dimension)) for wall in walls]
-    names = [wall.material for wall in walls for _ in wall.points[1:]]
+    limits = [_wall_limits(walls, dimension)] if walls else []
+    names = [wall.material for wall in walls for _ in range(len(wall.points) - 1)]
     kinds = [WALL] * len(names)
     if plan:
         top = plan.height if plan.height and dimension == 3 else np.inf
@@ -94,6 +94,13 @@ def _pieces(points: Floats) -> Floats:
 
 def _upright(lines: Floats, bottom: float, top: float) -> Floats:
     return np.insert(lines, [2, 4], [bottom, top], axis=1)
+
+
+def _wall_limits(walls: Sequence[Wall], dimension: int) -> Floats:
+    wall = np.repeat(np.arange(len(walls)), [len(one.points) for one in walls])
+    points, first = np.concatenate([one.points for one in walls]), np.flatnonzero(wall[:-1] == wall[1:])
+    bottom, top = np.array([heights_of(one, dimension) for one in walls])[wall[first]].T
+    return np.column_stack([points[first], bottom, points[first + 1], top])
 
 
 def _solid_limits(solid: Obstacle | Box, dimension: int) -> Floats:
