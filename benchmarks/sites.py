@@ -26,7 +26,7 @@ def site(cells):
             pb.Wall(ends, material="thin") for ends in np.stack([middles - halves, middles + halves], axis=1)
         ],
         materials={"thin": pb.Material(sigma=WALL_SIGMA)},
-        region=pb.Region([0, 0, 1], [*sides, 1], 0.5),
+        region=pb.Region([0, 0, 1], [*sides, 1], 0.75),
     )
 
 
