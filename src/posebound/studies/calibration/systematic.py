@@ -177,9 +177,6 @@ class Systematic:
         shift, doubt = np.sqrt(
             [values @ effect @ values, repeats * np.sum(effect * folds.covariance(chosen))]
         )
-        print(
-            "   sure?", shift, doubt, adjustment.bundle.position_bound(adjustment.state), adjustment.lasting
-        )
         return bool(
             doubt < max(_OF_SHIFT * shift, _OF_BOUND * adjustment.bundle.position_bound(adjustment.state))
         )
