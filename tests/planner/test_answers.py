@@ -122,7 +122,7 @@ def test_a_place_shows_its_ellipse_its_links_and_what_limits_it(tmp_path):
     assert here["figures"][0] == ["Position bound", words.length(0.1 * 1.5**0.5)]
     assert here["headline"] == "Fails: position above its limit"
     assert [link["state"] for link in here["links"]] == ["clear", "clear", "clear", "lost"]
-    assert "1 out of range" in here["limits"][0]
+    assert here["limits"][0] == "Of 4 links, 1 is out of range."
     assert "cannot do without C" in here["limits"][1]
     assert (blind["ellipse"], blind["headline"]) == (None, "Fails: too few anchors heard")
     assert "translation along" in blind["limits"][1]

@@ -22,8 +22,8 @@ from posebound.views.planner.verdict import verdict
 
 Stage = Literal["coarse", "fine", "checked"]
 # A coarse map has as many poses as can be bounded in a time between these two, in seconds.
-_QUICK, _SLOW = 0.018, 0.04
-_FIRST_POSES, _FEWEST_PLACES, _MOST_POSES = 800, 150, 50_000
+_QUICK, _SLOW = 0.025, 0.045
+_FIRST_POSES, _FEWEST_PLACES, _MOST_POSES = 1000, 300, 50_000
 _MOST_KEPT = 8
 
 
@@ -123,5 +123,5 @@ def _thinned(region: Region, poses: float) -> Region:
     """Every so many places along x and y. All heights and headings stay, so that the page can show each."""
     places = math.prod(region.shape[:2])
     wanted = max(_FEWEST_PLACES, poses * places / pose_count(region))
-    stride = math.ceil(max(math.sqrt(places / wanted), max(region.shape[:2]) / wanted))
+    stride = round(max(math.sqrt(places / wanted), max(region.shape[:2]) / wanted))
     return region if stride <= 1 else region.replace(step=np.r_[stride * region.step[:2], region.step[2:]])

@@ -131,8 +131,11 @@ def _what_limits(
         yield "The following is about one epoch, without the filter."
     lost = Counter(link.reason for link in result.lost_links)
     if lost:
-        reasons = listed(f"{count} {_LOSS_WORDS.get(reason, reason)}" for reason, count in lost.most_common())
-        yield f"{lost.total()} of {words.count(len(scenario.links), 'link')} give no reading: {reasons}."
+        reasons = (
+            f"{count} {'is' if count == 1 else 'are'} {_LOSS_WORDS[reason]}"
+            for reason, count in lost.most_common()
+        )
+        yield f"Of {words.count(len(scenario.links), 'link')}, {listed(reasons)}."
     if not (math.isfinite(result.position_bound_m) if scenario._is_point else result.observable):
         yield f"No reading notices a {listed(motion.description for motion in result.unobservable)}."
         return
@@ -145,8 +148,8 @@ def _what_limits(
         yield f"Most of the position's error is in height: {words.length(result.position_std_m[2])}."
     for entry in result.error_budget:
         share = getattr(entry, f"{quantity}_share")
-        if share >= _NOTABLE_SHARE:
-            yield f"Without {entry.cause}, {words.percent(share)} of the {quantity}'s variance would go."
+        if share >= _NOTABLE_SHARE and entry.cause != "all nuisances":
+            yield f"The {entry.cause} causes {words.percent(share)} of the {quantity}'s variance."
     key = "orientation_bound_rad" if by_orientation else "position_bound_m"
     without = {part.name: getattr(part, key) for part in result.contributions.anchors}
     name = max(without, key=without.__getitem__)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from posebound.base.errors import PoseboundError
 from posebound.io.scenarios.reader import ScenarioFile, read_scenario
 from posebound.io.scenarios.writer import write_scenario
-from posebound.io.text import read_text
+from posebound.io.text import read_text, write_text
 from posebound.io.yaml_tree import MAX_BYTES
 from posebound.model.scenario import Scenario
 from posebound.studies.coverage import region_about_anchors
@@ -35,6 +35,8 @@ class Session:
     """Whoever changes a session, or reads several of its parts, holds its ``lock``."""
 
     def __init__(self, path: Path, goal: Goal, threads: int | None = None) -> None:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise PoseboundError("is not a file that the planner could save to", file=path)
         self.path, self.goal, self.threads, self.lock = path, goal, threads, threading.RLock()
         # It grows with each change, so that an edit from a page that has missed one can be refused.
         self.revision = 0
@@ -95,7 +97,11 @@ class Session:
     def save(self, overwrite: bool = False) -> None:
         if not overwrite and self.changed_on_disk():
             raise ChangedOnDisk
-        write_scenario(self.path, self.version.source, self.scenario)
+        source = self.version.source
+        if self.scenario is source.scenario:
+            write_text(self.path, source.text)
+        else:
+            write_scenario(self.path, source, self.scenario)
         self._saved, self._on_disk = self.version, read_text(self.path, MAX_BYTES)
 
     def changed_on_disk(self) -> bool:

@@ -4,7 +4,7 @@ import { $, tidy } from "./dom.js";
 import { state, update } from "./store.js";
 
 // Room for the controls that float over the map.
-const MARGIN = { left: 100, right: 44, top: 76, bottom: 96 };
+const MARGIN = { left: 100, right: 44, top: 76, bottom: 104 };
 const LEAST_SCALE = 1e-4;
 const MOST_SCALE = 1e6;
 

@@ -43,11 +43,7 @@ function prepareCells() {
     255,
   ]);
   const image = new ImageData(cells.width, cells.height);
-  const numbers = atob(picture.cells);
-  for (let cell = 0; cell < numbers.length; cell++) {
-    const colour = colours[numbers.charCodeAt(cell)];
-    if (colour) image.data.set(colour, 4 * cell);
-  }
+  picture.cells.forEach((entry, cell) => colours[entry] && image.data.set(colours[entry], 4 * cell));
   cells.getContext("2d").putImageData(image, 0, 0);
 }
 

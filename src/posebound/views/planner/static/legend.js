@@ -31,6 +31,16 @@ function drawLegend() {
   );
 }
 
+/** The pointer's place, and the legend's entry for it. */
+function drawCursor() {
+  const { cursor, map } = state;
+  if (!cursor || !map) return fill($("#cursor"));
+  const { corner, step, shape, cells, legend } = map.picture;
+  const [across, up] = cursor.map((value, axis) => Math.floor((value - corner[axis]) / step[axis]));
+  const label = across >= 0 && across < shape[0] ? legend[cells[up * shape[0] + across]]?.label : null;
+  fill($("#cursor"), `(${cursor.join(", ")}) m`, label && `: ${label}`);
+}
+
 function drawScale() {
   const most = MOST_BAR_PIXELS / state.camera.scale;
   const power = 10 ** Math.floor(Math.log10(most));
@@ -42,4 +52,4 @@ function drawScale() {
 watch(["map", "scene"], drawLegend);
 watch(["camera"], drawScale);
 watch(["tool", "building"], () => ($("#hint").textContent = HINTS[state.tool]));
-watch(["cursor"], () => ($("#cursor").textContent = state.cursor ? `${state.cursor.join(", ")} m` : ""));
+watch(["cursor", "map"], drawCursor);

@@ -9,6 +9,12 @@ let probing = new AbortController();
 let mapped = { revision: null, view: null };
 let previewing = false;
 
+/** The cells come row by row as text, with one byte each for the number of an entry in the legend. */
+function unpacked(map) {
+  const cells = Uint8Array.from(atob(map.picture.cells), (byte) => byte.charCodeAt(0));
+  return { ...map, picture: { ...map.picture, cells } };
+}
+
 /** Ask for each stage of the map in turn. */
 async function refreshMap() {
   mapping.abort();
@@ -22,7 +28,7 @@ async function refreshMap() {
   update({ busy: true });
   while (stages.length && !signal.aborted) {
     try {
-      const answer = await ask("map", { view, stage: stages[0] }, signal);
+      const answer = unpacked(await ask("map", { view, stage: stages[0] }, signal));
       if (!signal.aborted) update({ map: answer, busy: false });
       stages.shift();
     } catch (error) {
@@ -42,7 +48,7 @@ async function followDraft() {
     sent = state.draft;
     // A drag may pass through shapes that are not valid. Only the one that it ends with counts.
     const map = await ask("preview", { edit: sent, view: state.view }).catch(() => null);
-    if (map && state.draft) update({ map, busy: true });
+    if (map && state.draft) update({ map: unpacked(map), busy: true });
   }
   previewing = false;
 }

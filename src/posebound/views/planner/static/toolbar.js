@@ -45,7 +45,8 @@ watch(["scene"], () => {
   $("#outline").textContent = scene.outline;
   $("#saved").textContent = scene.unsaved ? "Unsaved changes" : "";
   $("#reload").hidden = !scene.changed_on_disk;
-  $("#command").textContent = scene.command;
+  // A line may break between two words, but not within a flag.
+  fill($("#command"), scene.command.split(" ").map((word, index) => [index > 0 && " ", el("span", {}, word)]));
   $("[data-layer=orientation]").hidden = scene.is_point;
   for (const [key, word] of [["undo", "Undo"], ["redo", "Redo"]]) {
     $(`#${key}`).disabled = !scene[key];

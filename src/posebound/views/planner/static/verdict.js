@@ -41,7 +41,7 @@ function goalForm() {
       textField("Of places (%)", ...bind("share")),
     ),
     checkField("Even if any one anchor fails", ...bind("survive_loss")),
-    hasMotion && checkField("With a tracking filter", ...bind("tracked")),
+    (hasMotion || goal.tracked) && checkField("With a tracking filter", ...bind("tracked")),
   );
 }
 
