@@ -136,6 +136,7 @@ def test_each_example_can_be_edited_inspected_and_saved(tmp_path, example):
         ]
         old, new = pb.load(example).anchors, saved(client, path).anchors
     np.testing.assert_allclose((new.positions - old.positions)[:, 0], np.eye(len(old))[0] / 2, atol=1e-9)
+    assert "&id0" not in path.read_text()
     np.testing.assert_allclose(new.rotations[1:], old.rotations[1:])
 
 

@@ -16,6 +16,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import ScalarNode
+from ruamel.yaml.representer import RoundTripRepresenter
 from ruamel.yaml.resolver import VersionedResolver
 
 from posebound.geometry.pose import Pose
@@ -46,10 +47,18 @@ class _AsTyped(VersionedResolver):
         return super().resolve(kind, value, implicit)
 
 
+class _OwnAliasesOnly(RoundTripRepresenter):
+    """A list that a merge had shared is written out, rather than given a name such as ``&id001``."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return not getattr(getattr(data, "anchor", None), "value", None)
+
+
 def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str | None = None) -> None:
     """Write ``source`` with the devices, groups, motion and site of ``changed``; in YAML, under a ``remark``."""
     yaml = YAML()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsTyped, True, 1_000_000
+    yaml.Representer = _OwnAliasesOnly
     yaml.indent(mapping=2, sequence=4, offset=2)
     try:
         tree = None if source.text.lstrip().startswith("{") else yaml.load(source.text)
