@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ MOST_TRIED = 64
 # Each step up multiplies the number by 1 plus this many times the missing share, within these limits.
 _GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.5, 1.25, 2.0
 # The rounds for a number: at a first look, and where its failure would settle the answer.
-_QUICK, _THOROUGH = 1, 4
+_QUICK, _THOROUGH = 1, 3
 # The reach of the nearby moves in each sweep of a round, as a share of the mounts' size.
 _ROUND = (0.04, 0.015)
 # A layout that misses the wanted share by more than this is past mending by further rounds.
@@ -40,25 +41,42 @@ class Fewest:
         self._given = len(getattr(brief.scenario, key))
         self._least = max(len(needed(brief.scenario, key, fixed)), len(fixed) + 1)
         self._steps = itertools.count()
+        self._with_rivals = False
 
     def optimise(self) -> Verdict:
-        if enough := self._grow():
-            self._widen_margin(self._shrink(enough))
+        """Looking for rivals is slow, so they count only once an answer has turned out to fail by them."""
+        count = self._answer(max(self._least, self._given), None)
+        if count and not self.results[count].meets:
+            self._with_rivals = True
+            self._answer(count, count)
         return self.best()
 
     def best(self) -> Verdict:
         if not self.results:
             count = max(self._least, self._given)
             self.results[count] = self._planner(count).best()
-        results = self.results.values()
-        if meeting := [each for each in results if each.meets]:
-            return min(meeting, key=len)
+        results = sorted(self.results.values(), key=len)
         # Where more devices cover no more places, they are no better.
-        return min(results, key=lambda each: (-each.share, len(each) * bool(each.share), each.rank))
+        return next((each for each in results if each.meets), None) or min(
+            results, key=lambda each: (-each.share, len(each) * bool(each.share), each.rank)
+        )
 
-    def _grow(self) -> int | None:
+    def _share(self, found: Verdict) -> float:
+        return found.share if self._with_rivals else found.holding_share
+
+    def _passes(self, found: Verdict) -> bool:
+        return self._share(found) >= self.brief.wanted_share
+
+    def _answer(self, count: int, source: int | None) -> int | None:
+        enough = self._grow(count, source)
+        if enough:
+            enough = self._shrink(enough)
+            self._widen_margin(enough)
+        return enough
+
+    def _grow(self, count: int, last: int | None) -> int | None:
         """A number that is enough, if there is one."""
-        count, limit, last = max(self._least, self._given), max(MOST_TRIED, self._given), None
+        limit = max(MOST_TRIED, self._given)
         while True:
             try:
                 found = self._attempt(count, last, _THOROUGH if count == limit else _QUICK)
@@ -67,29 +85,38 @@ class Fewest:
                     raise
                 limit, count = count - 1, min(count - 1, ((last or self._least) + count + 1) // 2)
                 continue
-            if found.meets or count == limit:
-                return count if found.meets else None
+            if self._passes(found) or count == limit:
+                return count if self._passes(found) else None
             growth = np.clip(
-                1 + _GROWTH * (self.brief.wanted_share - found.share), _LEAST_GROWTH, _MOST_GROWTH
+                1 + _GROWTH * (self.brief.wanted_share - self._share(found)), _LEAST_GROWTH, _MOST_GROWTH
             )
             last, count = count, min(limit, max(count + 1, round(count * growth)))
 
     def _shrink(self, enough: int) -> int:
-        """Bisect, until a thorough try with one fewer fails."""
+        """Narrow the gap to the numbers that fail, until a thorough try with one fewer fails."""
         while enough > self._least:
-            failing = max((count for count in self.results if count < enough), default=self._least - 1)
-            count = min(enough - 1, (failing + enough + 1) // 2)
-            if self._attempt(count, enough, _THOROUGH if count == enough - 1 else _QUICK).meets:
+            count = self._guess(enough)
+            if self._passes(self._attempt(count, enough, _THOROUGH if count == enough - 1 else _QUICK)):
                 enough = count
             elif count == enough - 1:
                 break
         return enough
 
+    def _guess(self, enough: int) -> int:
+        """A smaller number that may do, if the failing share falls by the same factor with each device."""
+        failing = max((count for count in self.results if count < enough), default=self._least - 1)
+        part, allowed = 0.5, 1 - self.brief.wanted_share
+        if failing in self.results:
+            many, few = (1 - self._share(self.results[count]) for count in (failing, enough))
+            if 0 < few <= allowed < many:
+                part = math.log(many / allowed) / math.log(many / few)
+        return min(enough - 1, failing + max(1, math.ceil(part * (enough - failing))))
+
     def _widen_margin(self, count: int) -> None:
         """A layout that has only just passed its trials with mounting errors may fail the next."""
         for _ in range(_MARGIN_ROUNDS):
             found = self.results[count]
-            if found.mounted_off_share is not None and found.share < min(
+            if found.mounted_off_share is not None and self._share(found) < min(
                 1, self.brief.wanted_share + _MARGIN
             ):
                 self._attempt(count, count, _QUICK)
@@ -110,24 +137,24 @@ class Fewest:
                 planner.search.sweep(layout, radius)
             found = self._note(self._judged(planner, layout))
             pace.reach((number + 1) / rounds)
-            if found.meets or found.share < self.brief.wanted_share - _HOPELESS:
+            if self._passes(found) or self._share(found) < self.brief.wanted_share - _HOPELESS:
                 break
         is_small = len(planner.movable) <= FEW_DEVICES
-        if not found.meets and rounds == _THOROUGH and (is_small or self.brief.starts):
+        if not self._passes(found) and rounds == _THOROUGH and (is_small or self.brief.starts):
             found = self._note(planner.optimise(layout))
         return found
 
     def _judged(self, planner: Planner, layout: Any) -> Verdict:
         """A layout that fails by its rivals alone is mended in place."""
         found = planner.verdict(layout)
-        if not found.meets and found.holding_share >= self.brief.wanted_share:
+        if found.holding_share >= self.brief.wanted_share and not self._passes(found):
             layout[:] = RivalRepair(planner.search).run([layout])
             return planner.verdict(layout)
         return found
 
     def _note(self, found: Verdict) -> Verdict:
         known = self.results.setdefault(len(found), found)
-        if (-found.share, found.rank) < (-known.share, known.rank):
+        if (-self._share(found), found.rank) < (-self._share(known), known.rank):
             self.results[len(found)] = found
         return self.results[len(found)]
 

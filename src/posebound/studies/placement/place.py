@@ -147,7 +147,7 @@ def _result(best: Verdict, tried: list[Verdict], interrupted: bool) -> Placement
         best.rank[0],
         best.within_share if limited else None,
         best.meets if limited else None,
-        {len(each): each.share for each in tried if limited},
+        {len(each): each.known_share for each in tried if limited},
         interrupted,
         (*after.warnings, *remarks(best, max(map(len, tried)), interrupted)),
         brief.error.distance,

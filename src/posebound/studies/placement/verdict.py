@@ -108,6 +108,11 @@ class Verdict:
         return share if share < self.brief.wanted_share else min(share, self.within_share)
 
     @property
+    def known_share(self) -> float:
+        """The lowest share without a further look for rivals."""
+        return self.share if "within_share" in vars(self) else self.holding_share
+
+    @property
     def meets(self) -> bool:
         return self.share >= self.brief.wanted_share
 
