@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from support import ranges
+from support import ROOT, ranges
 
 import posebound as pb
 from posebound.bounds.joint import Joint
@@ -161,3 +161,21 @@ def test_a_body_does_not_reach_through_a_wall(in_plan):
     expected = shapely.intersects(bodies, shapely.LineString(line))
     assert expected.sum() > 100
     np.testing.assert_array_equal(result.in_obstacle, expected)
+
+
+def test_the_command_writes_the_marks_and_causes_of_each_place(cli):
+    scenario, flags = (
+        ROOT / "tests/faults/tunnel.yaml",
+        ["--step", "2.5", "--require-position", "30cm", "--json"],
+    )
+    run = cli("map", scenario, *flags, "-o", "map.csv", "-o", "map.npz")
+    table = np.genfromtxt("map.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    assert run.status == 1
+    assert run.json["causes"]["ambiguous"] == np.mean(table["cause"] == "ambiguous") > 0
+    assert run.json["ambiguous_share"] == table["ambiguous"].mean()
+    assert (table["x"][table["ambiguous"]] > 35).all()
+    np.testing.assert_array_equal(table["within_requirement"], table["cause"] == "")
+    np.testing.assert_array_equal(np.load("map.npz")["ambiguous"].ravel(), table["ambiguous"])
+    lossy = cli("map", scenario, *flags, "--survive-loss", "--rivals", "0").json
+    assert lossy["position_bound_m"]["median"] > run.json["position_bound_m"]["median"]
+    assert lossy["ambiguous_share"] is None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -154,6 +155,7 @@ def _opened(path: Path) -> tuple[Any, bool]:
     from ezdxf.filemanagement import readfile
 
     with file_errors(path), path.open("rb") as stream:
+        marked = stream.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
         size = stream.seek(0, 2)
         stream.seek(max(size - 4096, 0))
         tail = stream.read()
@@ -164,7 +166,8 @@ def _opened(path: Path) -> tuple[Any, bool]:
     try:
         return readfile(path), False
     except Exception:
-        return recover.readfile(path)[0], True
+        # An editor's byte-order mark is no flaw, but only this reader takes it.
+        return recover.readfile(path)[0], not marked
 
 
 def _layer_of(entity: Any) -> str:
