@@ -22,7 +22,8 @@ Triple = tuple[float, float, float]
 # A link that crosses more faces than this is lost.
 MOST_HITS = 1024
 # The rows of the room to work in. A hit has a kind, a begin and an end in metres from the anchor, and a material.
-ROOM = (6, MOST_HITS)
+# Rows whose length is a power of two would compete for the same lines of the cache.
+ROOM = (6, MOST_HITS + 72)
 _KIND, _BEGIN, _END, _MATERIAL, _CANDIDATES, _SEEN = range(6)
 # So many parts are remembered, so that few of those that lie in several cells are looked at twice.
 _REMEMBERED = 64
