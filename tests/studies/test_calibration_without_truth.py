@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import example, ranges, shared
+from support import ROOT, example, ranges, shared
 
 import posebound as pb
 
@@ -175,3 +175,15 @@ def test_the_real_trolley_needs_no_truth():
     poses = pb.Trajectory(second.times, fit.positions, status=tuple(fit.status))
     assert result.warnings == ()
     assert pb.evaluate(result.scenario, poses, truth, fine_only=True).position.rmse < 0.042
+
+
+def test_the_command_prints_nothing_but_json_with_each_deviation(cli):
+    pb.write_log("log.csv", TROLLEY, pb.synthetic_log(with_offsets(TROLLEY, ranges(0.03), 0.1), 200)[0])
+    result = cli("calibrate", ROOT / "examples" / "trolley.yaml", "log.csv", "-o", "fit.yaml", "--json").json
+    assert [0 < each["deviation"] < 0.02 for each in result["corrections"]] == [True] * 24
+    assert len(pb.load("fit.yaml").measurements[0].offsets) == 24
+
+
+def test_readings_that_fit_no_pose_are_refused():
+    with pytest.raises(pb.PoseboundError, match="fit no pose"):
+        pb.calibrate(PLANE, 3.28 * pb.synthetic_log(PLANE, 60)[0].readings)

@@ -225,3 +225,23 @@ def test_the_real_trolley_finds_all_its_anchors():
     )
     assert error < 0.09
     assert 0.5 < stated / error < 2
+
+
+def test_an_anchor_that_an_outlier_folds_over_is_brought_back_or_doubted():
+    for seed in (6, 44):
+        rng = np.random.default_rng(seed)
+        places = rng.uniform(0, 20, (10, 2))
+        between = [
+            (
+                f"A{a + 1}",
+                f"A{b + 1}",
+                np.linalg.norm(places[a] - places[b])
+                + 0.3
+                + 0.05 * rng.normal()
+                + (rng.random() < 0.05) * rng.uniform(1, 4),
+            )
+            for a, b in itertools.combinations(range(10), 2)
+            if rng.random() < 0.8
+        ]
+        result = pb.survey(site(places, known=3), between=between, between_sigma=0.05)
+        assert deviations(result, places) < 3 or (seed == 44 and "poor_fit" in codes(result))

@@ -9,6 +9,7 @@ from posebound.base.errors import PoseboundError
 from posebound.model.notice import Notice
 from posebound.studies.adjustment.fit import Adjustment
 from posebound.studies.adjustment.robust import median
+from posebound.studies.adjustment.sample import stated_sigmas
 from posebound.studies.adjustment.terms import COMMON, OFFSETS
 from posebound.studies.calibration.systematic import Systematic
 
@@ -16,8 +17,8 @@ from posebound.studies.calibration.systematic import Systematic
 _LEAST_TRAVEL, _AMPLE_TRAVEL = 0.01, 0.2
 # In between, it stood still if the scatter of its poses gives more than this share of the information.
 _JITTER_SHARE = 0.3
-# A pose that is less certain than this share is no fit.
-_NO_FIT = 0.15
+# Poses are no fit if they are less certain than this share, and the noise is so many times the stated one.
+_NO_FIT, _FAR_NOISIER = 0.15, 3.0
 # The share of a coefficient's information that rounding leaves, where the poses take up all of it.
 _ROUNDING = 1e-7
 
@@ -27,7 +28,8 @@ def check(systematic: Systematic) -> list[Notice]:
     adjustment, terms = systematic.adjustment, systematic.terms
     if (
         adjustment.bundle.position_bound(adjustment.state) > _NO_FIT * systematic.size
-        and adjustment.lasting > 1
+        and np.median(adjustment.bundle.sigma / terms.problem.per_slot(stated_sigmas(terms.scenario)))
+        > _FAR_NOISIER
     ):
         raise PoseboundError(
             "the readings fit no pose well enough to calibrate without a truth. Check their units and names, "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
@@ -14,6 +15,7 @@ from posebound.geometry.mirrors import principal_axes
 from posebound.model.scenario import Scenario
 from posebound.studies.adjustment.bundle import Bundle
 from posebound.studies.adjustment.fit import Adjustment
+from posebound.studies.adjustment.robust import GROSS, robust_loss
 from posebound.studies.adjustment.sample import Sample
 from posebound.studies.adjustment.terms import ANCHORS, BETWEEN, COMMON, DELAYS, Terms
 from posebound.studies.survey.between import Pairs
@@ -31,7 +33,7 @@ _ROUGH = 0.01
 _EPOCHS, _EPOCHS_AN_ANCHOR, _MORE_EPOCHS = 120, 8, 5
 # A walk is on one level if its height varies by less than this share of a typical range.
 _LEVEL = 0.1
-_MOST_FLIPS, _MOST_RIVALS, _ROUNDS = 6, 16, 4
+_MOST_FLIPS, _MOST_HINGES, _MOST_RIVALS, _ROUNDS = 6, 7, 16, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +145,7 @@ def search(whole: Evidence, starts: list[Floats]) -> tuple[list[Trial], Evidence
         best = found[0]
         images = [
             *_flips(evidence, best),
+            *_escapes(evidence, best),
             *_all_on_one_side(evidence, best),
             *_mirror_images(evidence, best.positions),
         ]
@@ -201,6 +204,32 @@ def _flips(evidence: Evidence, layout: Trial) -> Iterator[Floats]:
             trials.append((misfit, anchor, image))
     for _, anchor, image in sorted(trials, key=lambda trial: trial[0])[:_MOST_FLIPS]:
         yield np.where(np.arange(len(positions))[:, None] == anchor, image, positions)
+
+
+def _escapes(evidence: Evidence, trial: Trial) -> Iterator[Floats]:
+    """An anchor that fits some of its ranges and makes outliers of others may belong on the far side of those."""
+    positions, pairs, terms, trials = trial.positions, evidence.pairs, trial.adjustment.terms, []
+    errors = pairs.rows(terms, trial.adjustment.state.coefficients)[1]
+    is_open = np.isnan(evidence.scenario.anchors.positions).any(axis=1)
+    suspects = np.unique(np.r_[pairs.first, pairs.second][np.tile(np.abs(errors) > GROSS, 2)])
+    for anchor in suspects[is_open[suspects]]:
+        own = (pairs.first == anchor) | (pairs.second == anchor)
+        others, sigma = positions[(pairs.first + pairs.second - anchor)[own]], pairs.sigma[own]
+        lengths = cdist(positions[[anchor]], others)[0] + errors[own] * sigma
+        hinges = combinations(others[np.argsort(np.abs(errors[own]))[:_MOST_HINGES]], positions.shape[1])
+        images = np.array(
+            [positions[anchor], *(_reflected(positions[anchor], np.array(hinge)) for hinge in hinges)]
+        )
+        # The others are held, so the ranges are taken as rough.
+        costs = np.array(
+            [robust_loss(row)[0] for row in (cdist(images, others) - lengths) / (_PLAUSIBLE * sigma)]
+        )
+        costs[1:][np.linalg.norm(images[1:] - images[0], axis=1) < 10 * _ROUGH * evidence.typical] = np.inf
+        if np.isfinite(costs[1:]).any():
+            trials.append((costs[1:].min() - costs[0], anchor, images[1 + costs[1:].argmin()]))
+    for rise, anchor, image in sorted(trials, key=lambda each: each[0])[:_MOST_FLIPS]:
+        if rise < RIVAL:
+            yield np.where(np.arange(len(positions))[:, None] == anchor, image, positions)
 
 
 def _all_on_one_side(evidence: Evidence, trial: Trial) -> Iterator[Floats]:

@@ -22,6 +22,8 @@ from posebound.studies.survey.layouts import Evidence, Trial
 _SHOWN = 3.0
 # Readings that scatter so many times more than stated are a poor fit.
 _POOR = 3.0
+# So is an anchor with several outliers, if they are this share of its ranges.
+_SHAKY = 0.22
 # The least and the most that the anchors' own offsets may scatter, in deviations of a reading.
 _LEAST_DELAY, _MOST_DELAY = 0.5, 10.0
 
@@ -45,6 +47,7 @@ def refined(evidence: Evidence, stated: Evidence, positions: Floats) -> Refined:
         warnings.append(
             _outlier_notice(terms.scenario.anchors.names, pairs, wrong, errors * weighed.pairs.sigma)
         )
+        warnings += _shaky_notice(terms.scenario.anchors.names, pairs, wrong)
     pairs = weighed.pairs.kept(~wrong)
     adjustment.further = partial(pairs.normals, terms)
     adjustment.descend()
@@ -119,6 +122,18 @@ def _outlier_notice(names: tuple[str, ...], pairs: Pairs, wrong: Bools, errors: 
         "outliers",
         f"These ranges contradict the others, and are left out: {listed(items, 8)}. Measure them again.",
     )
+
+
+def _shaky_notice(names: tuple[str, ...], pairs: Pairs, wrong: Bools) -> Iterator[Notice]:
+    """Among several outliers at one anchor, a wrong place may fit as many ranges as the right one."""
+    ends = np.r_[pairs.first, pairs.second]
+    total, left_out = np.bincount(ends), np.bincount(ends, np.tile(wrong, 2))
+    if shaky := [names[anchor] for anchor in np.flatnonzero((left_out > 1) & (left_out >= _SHAKY * total))]:
+        yield Notice(
+            "poor_fit",
+            f"So many ranges of {listed(shaky, 6)} contradict the others that the wrong ones may have been left out. "
+            "The layout near there may be off by more than its deviations.",
+        )
 
 
 def _poor_fit(source: str, ratio: float) -> Iterator[Notice]:

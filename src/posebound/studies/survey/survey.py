@@ -30,7 +30,7 @@ from posebound.studies.survey.precision import FLEXIBLE, LOST, Suggestion
 
 MAX_ANCHORS = 1_000
 # The search tries so many starts, fewer on a large site.
-_STARTS, _FEW_STARTS, _LARGE = 6, 2, 40
+_STARTS, _FEW_STARTS, _LARGE = 10, 2, 40
 _STAGES = 4
 # The deviation of a further measurement, where none was made, over the length of a typical range.
 _TAPE = 0.002
@@ -128,7 +128,7 @@ def _gather(
     scenario: Scenario, log: Log | ArrayLike | None, between: Between | None, between_sigma: float | None
 ) -> tuple[Evidence, Network]:
     require_scenario(scenario, unplaced=True)
-    anchors, rows = scenario.anchors, scenario._rows
+    anchors = scenario.anchors
     if log is None and between is None:
         raise PoseboundError(
             "a survey needs a log of a walk, ranges between the anchors (--between), or both"
@@ -161,20 +161,27 @@ def _gather(
     if "z" in (*scenario.known, *scenario.prior_sigma) and sample.sensed is not None:
         heights = sample.sensed[:, 2:3] + scenario.tags.positions[:, 2]
     network = Network.of(anchors, pairs, range_matrix(problem, problem.values(sample.readings)), heights)
-    heard = rows.readings[~np.isnan(sample.readings).all(axis=0)]
-    unranged = np.setdiff1d(
-        np.r_[rows.anchor[heard], rows.reference[heard]], np.r_[-1, network.first, network.second]
-    )
-    if blind := [
-        anchors.names[anchor] for anchor in unranged if anchors.names[anchor] in anchors._unplaced
-    ] or (not len(network.lengths) and anchors._unplaced):
+    _require_ranges(scenario, sample, network)
+    typical = network.typical if len(network.lengths) else float(np.median(cdist(anywhere, anywhere)))
+    return Evidence(scenario, sample, pairs, typical, problem.per_slot(stated_sigmas(placed))), network
+
+
+def _require_ranges(scenario: Scenario, sample: Sample, network: Network) -> None:
+    """An unknown anchor that nothing was measured of is merely loose, but other types would find a wrong optimum."""
+    anchors, rows = scenario.anchors, scenario._rows
+    blind = anchors._unplaced
+    if len(network.lengths):
+        heard = rows.readings[~np.isnan(sample.readings).all(axis=0)]
+        unranged = np.setdiff1d(
+            np.r_[rows.anchor[heard], rows.reference[heard]], np.r_[-1, network.first, network.second]
+        )
+        blind = [name for name in blind if anchors._numbers[name] in unranged]
+    if blind:
         raise PoseboundError(
             f"only ranges can find an anchor without a first guess, and there are too few of {listed(blind, 6)}. "
             "Give ranges with --between, or a rough position with a 'position_sigma'",
             ("anchors", blind[0]),
         )
-    typical = network.typical if len(network.lengths) else float(np.median(cdist(anywhere, anywhere)))
-    return Evidence(scenario, sample, pairs, typical, problem.per_slot(stated_sigmas(placed))), network
 
 
 def _range_sigma(scenario: Scenario, given: float | None) -> float:
