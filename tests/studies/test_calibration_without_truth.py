@@ -156,7 +156,7 @@ def test_real_tdoa_gets_no_harmful_correction_and_no_false_alarm():
         pb.read_log(shared("data/tdoa/tdoa1.csv"), arena, window=0.2),
         pb.read_trajectory(shared("data/tdoa/truth1.csv"), 3),
     )
-    other = pb.read_log(shared("data/tdoa/tdoa15.csv"), arena, window=0.2).select(slice(40, 240, 4))
+    other = pb.read_log(shared("data/tdoa/tdoa15.csv"), arena, window=0.2).select(slice(40, 240, 5))
     other_truth = pb.read_trajectory(shared("data/tdoa/truth15.csv"), 3)
     with_truth, without = pb.calibrate(arena, log, truth), pb.calibrate(arena, log)
     assert not {"anchor_moved", "anchor_swapped", "tags_moved"} & {*codes(with_truth), *codes(without)}

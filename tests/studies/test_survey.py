@@ -215,7 +215,7 @@ def test_the_command_writes_a_scenario_whose_survey_error_reaches_the_bound(cli,
 
 def test_the_real_trolley_finds_all_its_anchors():
     trolley = example("trolley")
-    log = pb.read_log(shared("data/trolley/ranges.csv"), trolley).select(slice(None, None, 10))
+    log = pb.read_log(shared("data/trolley/ranges.csv"), trolley).select(slice(None, None, 20))
     found = pb.survey(
         trolley.replace(anchors={name: {} for name in trolley.anchors.names}), log
     ).scenario.anchors

@@ -26,11 +26,7 @@ _ROUNDING = 1e-7
 def check(systematic: Systematic) -> list[Notice]:
     """Says what is undetermined, and takes it out of the fit."""
     adjustment, terms = systematic.adjustment, systematic.terms
-    if (
-        adjustment.bundle.position_bound(adjustment.state) > _NO_FIT * systematic.size
-        and np.median(adjustment.bundle.sigma / terms.problem.per_slot(stated_sigmas(terms.scenario)))
-        > _FAR_NOISIER
-    ):
+    if _is_no_fit(adjustment, systematic.size):
         raise PoseboundError(
             "the readings fit no pose well enough to calibrate without a truth. Check their units and names, "
             "find the anchors' positions with 'posebound survey', or give a truth"
@@ -54,6 +50,18 @@ def check(systematic: Systematic) -> list[Notice]:
             )
             notices.append(Notice("undetermined", message))
     return notices
+
+
+def _is_no_fit(adjustment: Adjustment, size: float) -> bool:
+    """Ranges in another unit may also hide behind a common offset as large as the site."""
+    terms, bundle = adjustment.terms, adjustment.bundle
+    if np.median(bundle.sigma / terms.problem.per_slot(stated_sigmas(terms.scenario))) < _FAR_NOISIER:
+        return False
+    is_length = np.array([group.type.quantity == "length" for group in terms.scenario.measurements])[
+        terms.group
+    ]
+    offset = np.abs(adjustment.state.coefficients[terms.of(COMMON) & is_length]).max(initial=0.0)
+    return bool(offset > size / 2 or bundle.position_bound(adjustment.state) > _NO_FIT * size)
 
 
 def _stood_still(adjustment: Adjustment, size: float) -> bool:
