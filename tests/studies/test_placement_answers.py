@@ -239,3 +239,10 @@ def test_the_command_names_the_candidates_and_keeps_their_file_in_reach(cli):
     assert len(pb.load("out/new.yaml").placement.candidate_names) == 5
     rows = list(csv.DictReader(Path("out/new_mounting.csv").read_text().splitlines()))
     assert {"ne", "nw", "se"} < {row["mount"] for row in rows}
+
+
+def test_no_number_of_anchors_in_a_line_helps_against_its_mirror_image():
+    scenario = coarse(hall(within=[pb.Box([0, 0], [10, 0])]), 2).replace(tags=[[0, 0]])
+    result = pb.place(scenario, requirement=pb.Requirement(1), share=0.9, fewest=True)
+    assert max(result.tried) <= 8
+    assert "'confined'" in messages(result)["requirement_missed"]

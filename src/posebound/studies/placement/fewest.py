@@ -21,6 +21,7 @@ from posebound.studies.placement.verdict import Verdict
 MOST_TRIED = 64
 # Each step up multiplies the number by 1 plus this many times the missing share, within these limits.
 _GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.5, 1.25, 2.0
+_NEAR_MISS, _SMALL_GROWTH = 0.03, 1.1
 # The rounds for a number: at a first look, and where its failure would settle the answer.
 _QUICK, _THOROUGH = 1, 3
 # The reach of the nearby moves in each sweep of a round, as a share of the mounts' size.
@@ -76,7 +77,7 @@ class Fewest:
 
     def _grow(self, count: int, last: int | None) -> int | None:
         """A number that is enough, if there is one."""
-        limit = max(MOST_TRIED, self._given)
+        limit, was_near = max(MOST_TRIED, self._given), False
         while True:
             try:
                 found = self._attempt(count, last, _THOROUGH if count == limit else _QUICK)
@@ -87,10 +88,24 @@ class Fewest:
                 continue
             if self._passes(found) or count == limit:
                 return count if self._passes(found) else None
-            growth = np.clip(
-                1 + _GROWTH * (self.brief.wanted_share - self._share(found)), _LEAST_GROWTH, _MOST_GROWTH
-            )
+            if self._is_stuck(found, last):
+                return None
+            missing = self.brief.wanted_share - self._share(found)
+            # One near miss gets a small step. If that fails too, the share may have levelled off.
+            is_near, was_near = missing < _NEAR_MISS and not was_near, missing < _NEAR_MISS
+            growth = _SMALL_GROWTH if is_near else np.clip(1 + _GROWTH * missing, _LEAST_GROWTH, _MOST_GROWTH)
             last, count = count, min(limit, max(count + 1, round(count * growth)))
+
+    def _is_stuck(self, found: Verdict, last: int | None) -> bool:
+        """Whether only rivals fail a layout, and more devices have not thinned them, as under a flat ceiling."""
+        if (
+            not self._with_rivals
+            or last is None
+            or last == len(found)
+            or found.holding_share < self.brief.wanted_share
+        ):
+            return False
+        return found.share < min(self.results[last].share + _NEAR_MISS, self.brief.wanted_share - _HOPELESS)
 
     def _shrink(self, enough: int) -> int:
         """Narrow the gap to the numbers that fail, until a thorough try with one fewer fails."""
@@ -103,13 +118,13 @@ class Fewest:
         return enough
 
     def _guess(self, enough: int) -> int:
-        """A smaller number that may do, if the failing share falls by the same factor with each device."""
+        """Halfway to a number that fails, or fewer if the failing share, taken as exponential, suggests it."""
         failing = max((count for count in self.results if count < enough), default=self._least - 1)
         part, allowed = 0.5, 1 - self.brief.wanted_share
         if failing in self.results:
             many, few = (1 - self._share(self.results[count]) for count in (failing, enough))
             if 0 < few <= allowed < many:
-                part = math.log(many / allowed) / math.log(many / few)
+                part = min(part, math.log(many / allowed) / math.log(many / few))
         return min(enough - 1, failing + max(1, math.ceil(part * (enough - failing))))
 
     def _widen_margin(self, count: int) -> None:
@@ -154,7 +169,7 @@ class Fewest:
 
     def _note(self, found: Verdict) -> Verdict:
         known = self.results.setdefault(len(found), found)
-        if (-self._share(found), found.rank) < (-self._share(known), known.rank):
+        if self._share(found) >= self._share(known):
             self.results[len(found)] = found
         return self.results[len(found)]
 
@@ -163,7 +178,8 @@ class Fewest:
         other, found, key = self._planner(source), self.results[source].scenario, self.brief.rules.move
         old, layout = devices_of(found), planner.start.copy()
         spare = np.setdiff1d(
-            other.movable, other.peers[np.isin(getattr(found, key).names, needed(found, key, ()))]
+            other.movable,
+            other.peers[np.isin(getattr(found, key).names, needed(found, key, self.brief.rules.fixed))],
         )
         for _ in range(source - planner.count):
             old["on"][other.search.least_missed(old, spare[old["on"][spare]])] = False

@@ -12,6 +12,7 @@ import numpy as np
 from posebound.base.arrays import Floats, swapped
 from posebound.base.threads import core_count, in_chunks
 from posebound.bounds.batch import bound_runner
+from posebound.bounds.joint import careful_chunk
 from posebound.engine.compiled import results
 from posebound.engine.compiled.plan import make_plan
 from posebound.engine.links import check_own_code
@@ -84,9 +85,9 @@ class Scorer:
 
     def variances(self, devices: Any, poses: Poses) -> Floats:
         """(2, poses): of position and orientation."""
-        return np.asarray(
-            reduce(np.maximum, self._after_losses(devices, Sample([poses]), 0, devices[:1]))[0, :2]
-        )
+        size = len(poses) if self.compiled else careful_chunk(self.scenario)
+        sample = Sample([poses[start : start + size] for start in range(0, len(poses), size)])
+        return np.asarray(reduce(np.maximum, self._after_losses(devices, sample, 0, devices[:1]))[0, :2])
 
     def _after_losses(self, devices: Any, sample: Sample, varied: int, variants: Any) -> Iterator[Floats]:
         """For each loss that counts, scores (variants, 4, poses)."""

@@ -24,7 +24,7 @@ _NO_GAIN = 1e-9
 FAR, _MOST_CANDIDATES, _NEAR = 40, 400, 12
 # The poses on which places are tried, and those that decide: usually, where those change with each sweep, and where
 # NumPy would take too long.
-_POSES, _CHANGING_POSES, _FEW_POSES = (512, 6_000), (512, 3_072), (40, 300)
+_POSES, _CHANGING_POSES, _FEW_POSES = (512, 6_000), (384, 2_560), (40, 300)
 # Up to so many movable devices, it is cheap to start afresh.
 FEW_DEVICES = 8
 _TOO_LONG = 20.0  # s

@@ -64,7 +64,9 @@ class Verdict:
     @cached_property
     def bound_share(self) -> float:
         """The same by the bounds alone, which is quicker."""
-        return min(share_within_limits(self.brief, each) for each in self.maps)
+        if self.brief.tracked:
+            return min(share_within_limits(self.brief, each) for each in self.maps)
+        return min(self._shares([devices_of(self.scenario)]))
 
     @cached_property
     def mounted_off_share(self) -> float | None:
@@ -81,7 +83,10 @@ class Verdict:
 
     def _shares(self, installed: Any) -> Iterator[float]:
         """The search's own bounds will do here, since an unobservable pose fails with them too."""
-        brief, grids = self.brief, [self.brief.poses.given, self.brief.poses.finer][: len(self.maps)]
+        brief, grids = (
+            self.brief,
+            [self.brief.poses.given, self.brief.poses.finer][: len(self.brief.poses.grids)],
+        )
         scorer = Scorer(
             brief, self.scenario, numpy_seconds(self.scenario, len(installed) * sum(map(len, grids)))
         )
