@@ -52,7 +52,7 @@ def read_floor_plan(
     given = {key: value for key, value in given.items() if value is not None}
     for key in sorted(given.keys() - set(_KEYS[kind])):
         raise PoseboundError(f"does not apply to a {kind}; remove it", (key,))
-    source = {"path": file, **given, "height": height, "material": material}
+    source = {"path": file.absolute(), **given, "height": height, "material": material}
     if kind == "DXF drawing":
         patterns = layers if isinstance(layers, Mapping) else dict.fromkeys(names(layers) or ())
         with about_file(file):
