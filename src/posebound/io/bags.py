@@ -14,6 +14,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError, file_errors, listed, shown, unknown
+from posebound.io.tables.data_frames import FrameFile
 from posebound.io.tables.source import Source
 from posebound.io.text import FilePath
 
@@ -136,7 +137,7 @@ class Bag:
 
 def is_bag(path: FilePath) -> bool:
     """Whether a path is a bag's file, or the folder of a ROS 2 bag, or the ``metadata.yaml`` in that."""
-    return "\0" not in os.fspath(path) and bool(_parts(Path(path)))
+    return not isinstance(path, FrameFile) and "\0" not in os.fspath(path) and bool(_parts(Path(path)))
 
 
 def _parts(path: Path) -> list[Path]:

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from posebound.base.errors import PoseboundError, file_errors, shown
+from posebound.io.tables.data_frames import FrameFile
 from posebound.io.tables.source import Source
 from posebound.io.text import is_western, marked_encoding
 
@@ -78,6 +79,9 @@ class Text:
 @contextmanager
 def open_text(source: Source) -> Iterator[Text]:
     """The file is opened once, so that a pipe can be read too."""
+    if isinstance(source.path, FrameFile):
+        yield Text(source, io.BytesIO(source.path.content))
+        return
     if "\0" in os.fspath(source.path):
         raise PoseboundError(f"{shown(os.fspath(source.path))} is no file name")
     with file_errors(source.path), open(source.path, "rb") as stream:

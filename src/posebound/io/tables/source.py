@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from posebound.base.errors import PoseboundError
+from posebound.io.tables.data_frames import as_file
 from posebound.io.tables.options import TableOptions
 from posebound.io.text import FilePath
 from posebound.model.notice import Notice
@@ -22,6 +23,9 @@ class Source:
     # What the file offered a choice of, such as "body" and "topic".
     choices: set[str] = field(default_factory=set)
     warnings: list[Notice] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.path = as_file(self.path)
 
     def error(self, message: str, line: int | None = None) -> PoseboundError:
         return PoseboundError(message, file=self.path, line=line)
