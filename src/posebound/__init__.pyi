@@ -80,6 +80,8 @@ from .studies.evaluation.evaluate import evaluate as evaluate
 from .studies.maps.result import Coverage as Coverage
 from .studies.maps.result import CoverageSummary as CoverageSummary
 from .studies.maps.result import Spread as Spread
+from .studies.paper import PaperResult as PaperResult
+from .studies.paper import paper as paper
 from .studies.placement.place import PlacementResult as PlacementResult
 from .studies.placement.place import place as place
 from .studies.scores import Score as Score
@@ -96,6 +98,8 @@ from .studies.simulation.tracking import simulate_track as simulate_track
 from .studies.survey.precision import Suggestion as Suggestion
 from .studies.survey.survey import Survey as Survey
 from .studies.survey.survey import survey as survey
+from .studies.sweep import Sweep as Sweep
+from .studies.sweep import sweep as sweep
 from .version import __version__ as __version__
 from .views.report.report import Report as Report
 from .views.report.report import report as report

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from posebound.base.arrays import Bools, Floats, Ints, in_space
 from posebound.base.errors import within
 from posebound.base.progress import Progress, part_of, silent
+from posebound.base.result import Result
 from posebound.base.threads import core_count, in_chunks
 from posebound.bounds.joint import Joint, careful_chunk, masked_covariance
 from posebound.engine.compiled import results
@@ -40,8 +41,8 @@ _WALL_EFFORT = 500
 _TurnReader = Callable[[slice | Ints], Floats]
 
 
-@dataclass(frozen=True, eq=False)
-class Bounds:
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounds(Result):
     """The attributes of ``Bound`` as arrays, one entry a pose.
 
     ``covariance`` is None unless it was asked for. In it, an unbounded component has an infinite variance,

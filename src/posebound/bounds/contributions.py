@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints, gram_per_set, swapped
+from posebound.base.result import Result
 from posebound.bounds.joint import Joint
 from posebound.model.measurement import Link
 
@@ -38,8 +39,8 @@ class Contribution:
     essential: bool
 
 
-@dataclass(frozen=True)
-class Contributions:
+@dataclass(frozen=True, repr=False)
+class Contributions(Result):
     """One ``Contribution`` for each link that gives readings, and for each anchor, tag and type."""
 
     links: tuple[Contribution, ...]

@@ -10,6 +10,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats
 from posebound.base.errors import PoseboundError, choice, shown
+from posebound.base.result import Result
 from posebound.bounds import decoupled as paper
 from posebound.bounds.result import Bound
 from posebound.engine.crossings import through_walls
@@ -39,7 +40,7 @@ def bound(scenario: Scenario, pose: Pose | None = None) -> Bound:
     return information(scenario, pose).bound()
 
 
-class Information:
+class Information(Result):
     """The sum ``Σ λ v vᵀ`` with its terms kept apart. Each change returns a new value and reuses the rest.
 
     Methods that pick readings take those that match all of ``links`` (pairs of tag and anchor),

@@ -9,6 +9,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError
+from posebound.base.result import Result
 from posebound.bounds import contributions as leave_out
 from posebound.bounds import decoupled as paper
 from posebound.bounds.joint import Joint
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from posebound.bounds.settled import TrackedBound
 
 
-class Bound:
+class Bound(Result):
     """How well one pose can be known. An unbounded quantity is ``inf``.
 
     Position and orientation are unknown together, and so are biases and anchor positions within their

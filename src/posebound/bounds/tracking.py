@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Floats, Ints
 from posebound.base.errors import PoseboundError, shown
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.bounds.joint import masked_covariance
 from posebound.bounds.notices import motion_notices, scenario_notices
 from posebound.bounds.unbounded import (
@@ -42,8 +43,8 @@ BOUND_COLUMNS = (
 _LONG_GAP = 10.0  # of the trajectory's usual steps
 
 
-@dataclass(frozen=True, eq=False)
-class TrackBound:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackBound(Result):
     """One entry an epoch. The filter has the readings up to each epoch, and the smoother has them all.
 
     ``positions`` are the trajectory's at those ``times``, and ``readings`` counts the links that are not lost.

@@ -79,9 +79,7 @@ def _at_pose(
         judged = result._settled() if tracked else result
     met = bool(limits.met(judged.position_bound_m, judged.orientation_bound_rad))
     if plot:
-        from posebound.views.figures.bound_figure import bound_figure
-
-        options.save_figure(bound_figure(result), plot)
+        result.save(plot)
     if as_json:
         options.print_json(bound_fields(result) | {"requirement_met": met if limits else None})
         return met
@@ -107,9 +105,8 @@ def _over_time(
     output: Path | None, plot: Path | None, as_json: bool,
 ) -> bool:  # fmt: skip
     """The limits apply to the filter."""
-    from posebound.bounds.tracking import BOUND_COLUMNS, bound_track
+    from posebound.bounds.tracking import bound_track
     from posebound.io.poses.on_site import read_path
-    from posebound.io.tables.writer import write_table
     from posebound.views import words
     from posebound.views.terminal import printing, tracking_tables
 
@@ -119,12 +116,9 @@ def _over_time(
     within = float(limits.met(result.filter_position_bound_m, result.filter_orientation_bound_rad).mean())
     met, notes = within >= wanted, options.path_notes(path)
     if output:
-        write_table(output, {"time": result.times} | {key: getattr(result, key) for key in BOUND_COLUMNS})
+        result.save(output)
     if plot:
-        from posebound.views.figures.track_figure import Course, bound_lines, track_figure
-
-        course = Course(source.scenario, result.times, result.positions)
-        options.save_figure(track_figure(course, bound_lines(result)), plot)
+        result.save(plot)
     if as_json:
         verdict = {"within_share": within if limits else None, "requirement_met": met if limits else None}
         remarks = {"unobservable": result.unobservable, "warnings": result.warnings, "notes": notes}

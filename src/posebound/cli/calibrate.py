@@ -83,9 +83,7 @@ def calibrate(
         f"{CALIBRATED} on {words.safe(', '.join(each.name for each in log))}: {', '.join([*result.fitted, 'noise'])}.",
     )
     if plot:
-        from posebound.views.figures.calibration_figure import calibration_figure
-
-        options.save_figure(calibration_figure(result), plot)
+        result.save(plot)
     notes, truth_notes = {**readings.notes, **sensor_notes, **result.notes}, getattr(poses, "notes", {})
     warnings = [*readings.warnings, *result.warnings]
     if as_json:

@@ -63,7 +63,7 @@ def report_fit(
     from posebound.io.poses.fits import write_fit
     from posebound.views.terminal import fit_tables, printing
 
-    notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, scenario, readings, fit)
+    notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, scenario, readings.times, fit)
     warnings = [*readings.warnings, *fit.warnings]
     if as_json:
         counts = {

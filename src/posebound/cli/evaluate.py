@@ -68,9 +68,7 @@ def evaluate(
             threads=threads,
         )
     if plot:
-        from posebound.views.figures.evaluation_figure import evaluation_figure
-
-        options.save_figure(evaluation_figure(result), plot)
+        result.save(plot)
     notes, truth_notes = {**estimates.notes, **result.notes}, getattr(reference, "notes", {})
     if as_json:
         fields = {

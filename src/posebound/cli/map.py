@@ -41,7 +41,7 @@ def map_(
 
     Exits with 1 if a --require limit is missed.
     """
-    from posebound.io.maps import DATA_SUFFIXES, write_coverage
+    from posebound.io.maps import DATA_SUFFIXES
     from posebound.io.poses.on_site import read_path
     from posebound.io.results import plain
     from posebound.io.scenarios.reader import read_scenario
@@ -78,12 +78,7 @@ def map_(
     summary = result.summary(limits)
     met = summary._meets(wanted)
     for file in filter(None, [*files, plot]):
-        if file.suffix.lower() in DATA_SUFFIXES:
-            write_coverage(file, result, limits)
-        else:
-            from posebound.views.figures.map_figure import map_figure
-
-            options.save_figure(map_figure(result, limits), file)
+        result.save(file, requirement=limits)
     if as_json:
         options.print_json(
             plain(summary)

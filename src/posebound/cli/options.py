@@ -166,12 +166,6 @@ def refuse_existing(path: Path, force: bool) -> None:
         raise PoseboundError("exists already; choose another name, or add --force to replace it", file=path)
 
 
-def save_figure(figure: Any, path: Path) -> None:
-    from posebound.views.figures import drawing
-
-    drawing.save(figure, path)
-
-
 def print_json(document: Any) -> None:
     from posebound.io.results import to_json
 

@@ -21,8 +21,9 @@ def paper(
 ) -> None:
     """Repeat the experiments of "Fundamental Limits of Rigid Body Localization"."""
     from posebound.io.tables.writer import write_table
-    from posebound.studies.paper import Point, paper_points
-    from posebound.views.figures.paper_figures import FIGURES, paper_figure
+    from posebound.studies.paper import Point
+    from posebound.studies.paper import paper as run
+    from posebound.views.figures.paper_figures import FIGURES
     from posebound.views.terminal import printing
 
     kind = choice("format", kind, [suffix[1:] for suffix in options.FIGURE_SUFFIXES], ("--format",))
@@ -32,16 +33,16 @@ def paper(
         [(output / f"{name}.{suffix}", ()) for name in FIGURES for suffix in (kind, "csv")], []
     )
     with printing.progress_bar("Trials") as progress:
-        points = paper_points(trials, seed, threads, progress)
+        result = run(trials, seed=seed, threads=threads, progress=progress)
     for name in FIGURES:
-        own = [point for point in points if point.figure == name]
+        own = [point for point in result.points if point.figure == name]
         write_table(
             output / f"{name}.csv",
             {key: [getattr(point, key) for point in own] for key in list(Point.__dataclass_fields__)[1:]},
         )
-        options.save_figure(paper_figure(points, name), output / f"{name}.{kind}")
+        result.save(output / f"{name}.{kind}", quantity=name)
     if as_json:
-        options.print_json({"trials": trials, "seed": seed, "points": points})
+        options.print_json({"trials": trials, "seed": seed, "points": result.points})
     else:
         printing.say(f"Wrote {', '.join(FIGURES)} to {output}, each as .{kind} and .csv.")
         printing.say(

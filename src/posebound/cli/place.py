@@ -102,9 +102,7 @@ def place(
     )
     write_mounting_list(mounting, result.scenario, key)
     if plot:
-        from posebound.views.figures.map_figure import comparison_figure
-
-        options.save_figure(comparison_figure(result.before, result.after, limits), plot)
+        result.save(plot)
     layout = getattr(result.scenario, key)
     if as_json:
         fields = (

@@ -87,7 +87,6 @@ def simulate(
     """How near do estimators come to the bound? Also writes synthetic logs."""
     from posebound.io.poses.files import TUM_SUFFIXES
     from posebound.io.scenarios.reader import read_scenario
-    from posebound.io.tables.writer import write_table
     from posebound.studies.simulation.simulate import simulate as run
     from posebound.views import words
     from posebound.views.terminal import printing, simulation_tables
@@ -149,11 +148,9 @@ def simulate(
             seed=seed, threads=threads, scheduler=scheduler, checkpoint=checkpoint or automatic, progress=progress,
         )  # fmt: skip
     if output:
-        write_table(output, simulation_tables.simulation_columns(result))
+        result.save(output)
     if plot:
-        from posebound.views.figures.simulation_figure import simulation_figure
-
-        options.save_figure(simulation_figure(result), plot)
+        result.save(plot)
     if automatic:
         automatic.unlink(missing_ok=True)
     if as_json:

@@ -24,10 +24,8 @@ def run_trials(
     source: ScenarioFile, trajectory: Path, table: TableOptions, trials: int, scale: float, seed: int,
     output: Path | None, plot: Path | None, as_json: bool,
 ) -> None:  # fmt: skip
-    from posebound.bounds.tracking import BOUND_COLUMNS
     from posebound.io.poses.on_site import read_path
     from posebound.io.results import plain
-    from posebound.io.tables.writer import write_table
     from posebound.studies.simulation.sampling import with_noise_scaled
     from posebound.studies.simulation.tracking import simulate_track
     from posebound.views import words
@@ -39,19 +37,9 @@ def run_trials(
         result = simulate_track(scenario, path, trials=trials, seed=seed, progress=progress)
     bound, notes = result._bound, options.path_notes(path)
     if output:
-        errors = {
-            f"{row.estimator.replace(', as ', '_as_')}_{name}": values
-            for row in result.rows
-            for name, values in zip(("position_rmse_m", "orientation_rmse_rad"), row._errors.T, strict=True)
-        }
-        write_table(
-            output, {"time": bound.times} | {key: getattr(bound, key) for key in BOUND_COLUMNS} | errors
-        )
+        result.save(output)
     if plot:
-        from posebound.views.figures.track_figure import Course, bound_lines, error_lines, track_figure
-
-        course = Course(scenario, bound.times, bound.positions)
-        options.save_figure(track_figure(course, [*error_lines(result), *bound_lines(bound)]), plot)
+        result.save(plot)
     if as_json:
         options.print_json(plain(result) | {"notes": notes})
         return

@@ -65,9 +65,7 @@ def survey(
     remark = f"Surveyed by posebound from {', '.join(each.name for each in inputs)}. {result.frame}"
     write_scenario(output, source, result.scenario, words.safe(remark))
     if plot:
-        from posebound.views.figures.survey_figure import survey_figure
-
-        options.save_figure(survey_figure(result), plot)
+        result.save(plot)
     notes, between_notes = {**getattr(readings, "notes", {}), **result.notes}, getattr(ranges, "notes", {})
     warnings = [*getattr(readings, "warnings", ()), *result.warnings]
     if as_json:

@@ -54,11 +54,6 @@ def track(
     with source.located(), printing.progress_bar("Tracking") as progress:
         result = run(source.scenario, readings, smooth=not causal, progress=progress, **sensors)
     if plot:
-        from posebound.views.figures.track_figure import Course, Line, track_figure
-
-        label = f"{'filter' if causal else 'smoother'}'s stated error"
-        stated = Line(label, result.position_bound_m, result.orientation_bound_rad, {})
-        course = Course(source.scenario, result.times, result.positions, result.matrices, result.status)
-        options.save_figure(track_figure(course, [stated]), plot)
+        result.save(plot)
     timed = replace(readings, times=result.times, notes={**readings.notes, **notes})
     report_fit(source.scenario, log, timed, result, output, as_json, plot)

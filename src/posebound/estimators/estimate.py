@@ -156,7 +156,10 @@ class Estimator:
                 whole.put(part.epochs, each)
             fit = whole.fit()
         warnings = tuple(diagnose(self._solver(Kind())[0], table, sensed, fit)) if explain else ()
-        return replace(fit, warnings=warnings, notes=notes) if warnings or notes else fit
+        times = readings.times if isinstance(readings, Log) else None
+        if warnings or notes or times is not None:
+            return replace(fit, warnings=warnings, notes=notes, _scenario=scenario, _times=times)
+        return fit
 
 
 def run_method(

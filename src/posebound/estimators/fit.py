@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats, Ints, in_space, swapped
+from posebound.base.result import Result
 from posebound.engine.epochs import Epochs
 from posebound.engine.problem import Problem
 from posebound.estimators.uncertainty import block_bounds
@@ -67,8 +68,8 @@ class Outcome(NamedTuple):
 Method = Callable[[Epochs, Poses | None], Outcome]
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
     """One entry an epoch. Look at ``status`` before you trust a pose.
 
     ``positions`` (epochs, η) and ``matrices`` (epochs, η, η) are NaN where the readings do not fix them.
@@ -95,6 +96,8 @@ class Fit:
     notes: Mapping[str, int] = field(default_factory=dict)
     _tags: Floats | None = field(default=None, repr=False)
     _loose: tuple[LooseTags, ...] = field(default=(), repr=False)
+    _scenario: Scenario | None = None
+    _times: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -163,6 +166,7 @@ def fit_of(problem: Problem, epochs: Epochs, outcome: Outcome) -> Fit:
         outcome.ambiguous,
         readings_used=np.count_nonzero(present > outliers, axis=1),
         _tags=problem.scenario.tags.positions,
+        _scenario=problem.scenario,
         _loose=() if outcome.tags is None else (outcome.tags,),
     )
 

@@ -168,4 +168,4 @@ def in_table_columns(fit: Fit, scenario: Scenario, kind: Kind) -> Fit:
         return fit
     columns = _columns(scenario, kind.layers)
     outliers = np.asarray(fit.outliers[:, columns].any(axis=1))
-    return replace(fit, residuals=fit.residuals[:, columns[0]], outliers=outliers)
+    return replace(fit, residuals=fit.residuals[:, columns[0]], outliers=outliers, _scenario=scenario)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError
+from posebound.base.result import Result
 from posebound.engine.problem import Problem
 from posebound.estimators.baselines.least_squares import locate_tags
 from posebound.estimators.baselines.mds import embed, squared_distances
@@ -19,8 +20,8 @@ from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
-class ShapeFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class ShapeFit(Result):
     """``centroids`` (epochs, η), and ``shapes`` (epochs, tags, η): each tag from there, along the world axes.
 
     An epoch is NaN if one of its tags lacks the ranges to be located.

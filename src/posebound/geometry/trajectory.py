@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from posebound.base.arrays import Floats
+from posebound.base.result import Result
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
 
-@dataclass(frozen=True, eq=False)
-class Trajectory:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(Result):
     """Poses in order of time. A pose that is missing has NaN for its position.
 
     ``times`` is (n,) in seconds, Unix seconds for dates, and ``positions`` is (n, η). ``rotations`` holds n

@@ -15,11 +15,21 @@ from posebound.studies.coverage import Coverage
 DATA_SUFFIXES = (".csv", ".npz")
 
 
-def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement) -> None:
-    """CSV has one row a place. NPZ has the same as arrays of the grid's shape, and each heading's bounds."""
+def coverage_columns(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
+    """One row a place."""
+    columns = _places(coverage) | _values(coverage, requirement)
+    if not coverage.in_obstacle[~coverage.outside].any():
+        columns.pop("in_obstacle", None)
+    return {name: column[~coverage.outside] for name, column in columns.items()}
+
+
+def _places(coverage: Coverage) -> dict[str, Any]:
+    times = {} if coverage.times is None else {"time": coverage.times}
+    return times | dict(zip("xyz", coverage.positions.T, strict=False))
+
+
+def _values(coverage: Coverage, requirement: Requirement) -> dict[str, Any]:
     position, orientation = coverage.position_bound_m, coverage.orientation_bound_rad
-    places: dict[str, Any] = {} if coverage.times is None else {"time": coverage.times}
-    places |= zip("xyz", coverage.positions.T, strict=False)
     values = {
         "position_bound_m": position,
         "orientation_bound_rad": orientation,
@@ -40,14 +50,18 @@ def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement)
         values["reference_hidden"] = coverage.reference_hidden
     if coverage.critical_anchor is not None:
         values["critical_anchor"] = coverage.critical_anchor
+    return values
+
+
+def write_coverage(path: FilePath, coverage: Coverage, requirement: Requirement) -> None:
+    """CSV has one row a place. NPZ has the same as arrays of the grid's shape, and each heading's bounds."""
     if Path(path).suffix.lower() == ".csv":
-        if not coverage.in_obstacle[~coverage.outside].any():
-            values.pop("in_obstacle", None)
-        write_table(path, {name: column[~coverage.outside] for name, column in (places | values).items()})
+        write_table(path, coverage_columns(coverage, requirement))
         return
+    places, values = _places(coverage), _values(coverage, requirement)
     if coverage.outside.any():
         values["outside"] = coverage.outside
-    shape = coverage.region.shape if coverage.region else position.shape
+    shape = coverage.region.shape if coverage.region else coverage.position_bound_m.shape
     arrays: dict[str, Any] = {name: array.reshape(shape) for name, array in values.items()}
     if coverage.region:
         places = dict(zip("xyz", coverage.region.axes, strict=False))

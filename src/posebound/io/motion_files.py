@@ -118,11 +118,15 @@ def read_odometry(path: FilePath, dimension: int, *, options: TableOptions | Non
 
 def write_samples(path: FilePath, samples: Imu | Odometry) -> None:
     """A CSV file in SI units."""
+    write_table(path, sample_columns(samples))
+
+
+def sample_columns(samples: Imu | Odometry) -> dict[str, Floats]:
     if isinstance(samples, Imu):
         names, values = _IMU_COLUMNS, np.c_[samples.angular_velocity, samples.acceleration]
     else:
         names, values = _ODOMETRY_COLUMNS, np.c_[samples.velocity, samples.angular_velocity]
-    write_table(path, {"time": samples.times} | dict(zip(names, values.T, strict=True)))
+    return {"time": samples.times} | dict(zip(names, values.T, strict=True))
 
 
 def _rows(table: Table, found: Mapping[str, Column], names: list[str]) -> Floats:

@@ -9,8 +9,10 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, choice
+from posebound.base.result import Result
 from posebound.geometry.pose import COMPONENTS
 from posebound.model.notice import Notice
+from posebound.model.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ class Events:
         return table.reshape(len(times), width)
 
 
-@dataclass(frozen=True, eq=False)
-class Log:
+@dataclass(frozen=True, eq=False, repr=False)
+class Log(Result):
     """Readings in order of time: ``readings`` is (epochs, links) in base units, NaN where missing.
 
     ``times`` is (epochs,) in seconds, Unix seconds for dates; a file without times has its epochs numbered
@@ -71,6 +73,8 @@ class Log:
     warnings: tuple[Notice, ...] = ()
     # The events, where the table does not hold them all, with the epochs' times that they were gathered for.
     _gathered: tuple[Events, Floats] | None = field(default=None, repr=False, kw_only=True)
+    # What names the columns, for a log that was read or simulated.
+    _scenario: Scenario | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         components = {}

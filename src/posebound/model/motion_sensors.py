@@ -10,10 +10,11 @@ import numpy as np
 from posebound.base.arrays import Floats, in_space
 from posebound.base.checks import finite
 from posebound.base.errors import PoseboundError
+from posebound.base.result import Result
 
 
-@dataclass(frozen=True, eq=False)
-class Imu:
+@dataclass(frozen=True, eq=False, repr=False)
+class Imu(Result):
     """Samples along the IMU's own axes: ``angular_velocity`` (n, 3) in rad/s, and ``acceleration`` (n, 3) in m/s².
 
     As in ROS, an IMU at rest reads 9.81 m/s² upwards. ``notes`` counts what a reader skipped or assumed.
@@ -33,8 +34,8 @@ class Imu:
         return len(self.times)
 
 
-@dataclass(frozen=True, eq=False)
-class Odometry:
+@dataclass(frozen=True, eq=False, repr=False)
+class Odometry(Result):
     """Samples along the body's axes: its origin's ``velocity`` (n, 3) in m/s, and ``angular_velocity`` (n, 3) in rad/s.
 
     In the plane they may be (n, 2) and (n,). ``notes`` counts what a reader skipped or assumed.

@@ -8,6 +8,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Real
 from posebound.base.checks import above
+from posebound.base.errors import PoseboundError, shown
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,10 @@ class Requirement:
             np.less_equal(position_bound_m, self.position_m or np.inf)
             & np.less_equal(orientation_bound_rad, self.orientation_rad or np.inf)
         )
+
+
+def given_requirement(requirement: object) -> Requirement:
+    """A caller's requirement, where None asks for nothing."""
+    if not isinstance(requirement, Requirement | None):
+        raise PoseboundError(f"expected a Requirement, got {shown(requirement)}", ("requirement",))
+    return requirement or Requirement()

@@ -13,6 +13,7 @@ import numpy as np
 from posebound.base.arrays import Floats
 from posebound.base.checks import above, mixed_dimensions
 from posebound.base.errors import KeyPath, PoseboundError, choice, shown, within
+from posebound.base.result import Result
 from posebound.geometry.pose import COMPONENTS, PLANAR_COMPONENTS, Pose
 from posebound.geometry.space import Box, Region
 from posebound.model.floor_plan import FloorPlan
@@ -26,7 +27,7 @@ from posebound.model.site import Material, Obstacle, Wall, check_materials, name
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Scenario:
+class Scenario(Result):
     """Anchors in the world, tags on a rigid body, and the readings between them.
 
     ``anchors`` and ``tags`` are arrays (n, η), mappings from names to positions, or ``Layout`` values. The

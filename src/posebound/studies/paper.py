@@ -9,7 +9,9 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from posebound.base.arrays import Floats
+from posebound.base.checks import whole
 from posebound.base.progress import Progress, part_of, silent
+from posebound.base.result import Result
 from posebound.bounds.decoupled import decoupled
 from posebound.bounds.joint import Joint
 from posebound.engine.system import System
@@ -51,13 +53,23 @@ class Point:
     rms_high: float | None = None
 
 
+@dataclass(frozen=True, repr=False)
+class PaperResult(Result):
+    """The ``points`` of all four figures. ``plot(quantity="rotation")`` draws one of them."""
+
+    points: tuple[Point, ...]
+    trials: int
+
+
 def table_iv(*measurements: Measurement) -> Scenario:
     return Scenario(10 * _CORNERS, _CORNERS / 2, measurements, Pose([-3, 0.5, 7], rpy_deg=[10, 20, 45]))
 
 
-def paper_points(
-    trials: int, seed: int, threads: int | None = None, progress: Progress = silent
-) -> list[Point]:
+def paper(
+    trials: int = 2000, *, seed: int = 0, threads: int | None = None, progress: Progress | None = None
+) -> PaperResult:
+    """Repeat the paper's experiments, with so many ``trials`` for each point."""
+    trials, progress = whole(trials, "trials", 2), progress or silent
     points: list[Point] = []
     unit = table_iv(Measurement("range", Normal(1.0)))
     # The bounds of normal noise grow in proportion to σ.
@@ -86,7 +98,7 @@ def paper_points(
             for row in simulate(scenarios[readings], methods, trials=trials, seed=seed, threads=threads).rows:
                 points += _estimator_points("mixed_", readings, sigma, row)
         progress(len(SIGMAS) + index + 1, 2 * len(SIGMAS))
-    return sorted(points, key=lambda point: astuple(point)[:5])
+    return PaperResult(tuple(sorted(points, key=lambda point: astuple(point)[:5])), trials)
 
 
 def _system(scenario: Scenario) -> System:
@@ -107,9 +119,9 @@ def _norms(systems: Sequence[System] | Iterator[System]) -> Floats:
     totals = []
     for system in systems:
         variances = Joint.of(system).variances[0]
-        paper = np.array(astuple(decoupled(system))) * [3, 3, 9, 9, 9]
+        published = np.array(astuple(decoupled(system))) * [3, 3, 9, 9, 9]
         # A turn by φ changes Q by √2 φ in the Frobenius norm.
-        totals.append([*paper, variances[:3].sum(), 2 * variances[3:].sum()])
+        totals.append([*published, variances[:3].sum(), 2 * variances[3:].sum()])
     return np.asarray(np.sqrt(np.mean(totals, axis=0)))
 
 

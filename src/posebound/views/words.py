@@ -9,6 +9,7 @@ from posebound.model.requirement import Requirement
 from posebound.model.scenario import Scenario
 
 UNBOUNDED = "unbounded"
+_LONGEST_SETTING = 60
 _LENGTH_UNITS = ((1e3, "km"), (1.0, "m"), (1e-2, "cm"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -64,6 +65,11 @@ def growth(ratio: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def setting(value: object) -> str:
+    """A value of a sweep's axis, which may be anything."""
+    return f"{value:.4g}" if isinstance(value, float) else safe(value)[:_LONGEST_SETTING]
 
 
 def outline(scenario: Scenario) -> str:

@@ -26,7 +26,7 @@ _STRAINED = 1.2  # a misfit that chance does not explain
 _UNKNOWN_SHIFT = 100.0  # times the square of the site's size
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Track(Fit):
     """A ``Fit`` with one entry for each epoch of the log, at its ``times``.
 

@@ -160,6 +160,7 @@ class Run:
             readings_used=used,
             notes=self._notes,
             _tags=self.states.scenario.tags.positions,
+            _scenario=self.states.scenario,
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,13 @@ from posebound.io.text import FilePath, written_whole
 TUM_SUFFIXES = (".tum", ".txt")
 
 
-def read_trajectory(path: FilePath, dimension: int, *, options: TableOptions | None = None) -> Trajectory:
+def read_trajectory(
+    path: FilePath | Any, dimension: int, *, options: TableOptions | None = None
+) -> Trajectory:
     """A file's poses in order of time, with z up, for a scenario of 2 or 3 dimensions.
 
     The format is told from the content: a table, a TUM or KITTI file, a motion capture export, or a ROS bag.
+    A pandas or Polars data frame may stand in for the file.
     """
     # This loads Polars, which a command that reads no table should not wait for.
     from posebound.io.poses.formats import read_samples
@@ -41,17 +45,20 @@ def write_trajectory(
 
     In CSV, the pose is followed by the status, the ``extra`` columns and the covariances.
     """
-    present = np.asarray(np.isfinite(trajectory.positions).all(axis=1))
     suffix = Path(path).suffix.casefold()
     if suffix in (".xlsx", ".xls"):
         raise PoseboundError("poses are written as CSV or TUM; end the name in .csv or .tum", file=path)
     if suffix in TUM_SUFFIXES:
-        _write_tum(path, trajectory, present)
+        _write_tum(path, trajectory)
     else:
-        write_table(path, _columns(trajectory, present, extra or {}))
+        write_table(path, trajectory_columns(trajectory, extra))
 
 
-def _columns(trajectory: Trajectory, present: Bools, extra: Mapping[str, Cells]) -> dict[str, Cells]:
+def _present(trajectory: Trajectory) -> Bools:
+    return np.asarray(np.isfinite(trajectory.positions).all(axis=1))
+
+
+def trajectory_columns(trajectory: Trajectory, extra: Mapping[str, Cells] | None = None) -> dict[str, Cells]:
     from posebound.io.poses.from_table import covariance_names
 
     dimension, rotations = trajectory.positions.shape[1], trajectory.rotations
@@ -61,10 +68,10 @@ def _columns(trajectory: Trajectory, present: Bools, extra: Mapping[str, Cells])
     elif rotations is not None:
         pose |= zip(("qx", "qy", "qz", "qw"), rotations.as_quat().T, strict=True)
     parts: list[tuple[str, Cells]] = [("time", np.asarray(trajectory.times, dtype=float))]
-    parts += [(name, np.where(present, values, np.nan)) for name, values in pose.items()]
+    parts += [(name, np.where(_present(trajectory), values, np.nan)) for name, values in pose.items()]
     if trajectory.status is not None:
         parts.append(("status", trajectory.status))
-    parts += extra.items()
+    parts += (extra or {}).items()
     if trajectory.covariances is not None:
         rows, columns = np.triu_indices(3 * (dimension - 1))
         parts += zip(covariance_names(dimension), trajectory.covariances[:, rows, columns].T, strict=True)
@@ -73,11 +80,13 @@ def _columns(trajectory: Trajectory, present: Bools, extra: Mapping[str, Cells])
     return dict(parts)
 
 
-def _write_tum(path: FilePath, trajectory: Trajectory, present: Bools) -> None:
+def _write_tum(path: FilePath, trajectory: Trajectory) -> None:
     if trajectory.rotations is None:
         raise PoseboundError("a TUM file needs orientations; write positions alone as .csv", file=path)
     quaternions = np.broadcast_to(trajectory.rotations.as_quat(), (len(trajectory), 4))
-    rows = np.column_stack([trajectory.times, in_space(trajectory.positions), quaternions])[present]
+    rows = np.column_stack([trajectory.times, in_space(trajectory.positions), quaternions])[
+        _present(trajectory)
+    ]
     with written_whole(path) as scratch, open(scratch, "w", encoding="ascii", newline="\n") as stream:
         stream.write("# timestamp tx ty tz qx qy qz qw\n")
         stream.writelines(" ".join(map(repr, row.tolist())) + "\n" for row in rows)

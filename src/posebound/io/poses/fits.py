@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from posebound.base.arrays import Bools
+from posebound.base.arrays import Bools, Floats
 from posebound.estimators.fit import Fit, incomplete
 from posebound.geometry.trajectory import Trajectory
-from posebound.io.poses.files import TUM_SUFFIXES, write_trajectory
-from posebound.model.log import Log
+from posebound.io.poses.files import TUM_SUFFIXES, trajectory_columns, write_trajectory
+from posebound.io.tables.writer import Cells
 from posebound.model.scenario import Scenario
 
 _FAR_WORSE = 5.0
@@ -24,14 +24,27 @@ def _faulty(fit: Fit) -> Bools:
     return np.asarray((fit.status == "poor_fit") & (fit.misfit > _FAR_WORSE * usual))
 
 
-def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, int]:
+def write_fit(path: Path, scenario: Scenario, times: Floats, fit: Fit) -> dict[str, int]:
     """Returns notes on what the file leaves out."""
+    trajectory, extra, notes = _rows(scenario, times, fit, path.suffix.lower() in TUM_SUFFIXES)
+    write_trajectory(path, trajectory, extra)
+    return notes
+
+
+def fit_columns(scenario: Scenario, times: Floats, fit: Fit) -> dict[str, Cells]:
+    """The columns of the CSV file."""
+    return trajectory_columns(*_rows(scenario, times, fit, for_tum=False)[:2])
+
+
+def _rows(
+    scenario: Scenario, times: Floats, fit: Fit, for_tum: bool
+) -> tuple[Trajectory, dict[str, Any], dict[str, int]]:
     rejected = _faulty(fit)
     positions = np.where(rejected[:, None], np.nan, fit.positions)
     notes = {"poor fits far worse than the log's others, written without a pose": int(rejected.sum())}
     unturned = np.asarray(np.isnan(fit.matrices).any(axis=(1, 2)))
     positions_only = scenario._is_point or (unturned.all() and np.isfinite(positions).any())
-    if path.suffix.lower() in TUM_SUFFIXES:
+    if for_tum:
         doubtful = ~np.isin(fit.status, ("fine", "ambiguous"))
         notes["epochs left out of the TUM file, which cannot mark a pose as unsound"] = int(doubtful.sum())
         positions = np.where(doubtful[:, None], np.nan, positions)
@@ -52,10 +65,8 @@ def write_fit(path: Path, scenario: Scenario, log: Log, fit: Fit) -> dict[str, i
         extra["outliers"] = ["; ".join(names[row]) for row in fit.outliers]
     extra |= _tag_columns(scenario, fit, rejected)
     rotations = None if positions_only else fit.rotations
-    write_trajectory(
-        path, Trajectory(log.times, positions, rotations, fit.covariances, tuple(fit.status.tolist())), extra
-    )
-    return {why: count for why, count in notes.items() if count}
+    trajectory = Trajectory(times, positions, rotations, fit.covariances, tuple(fit.status.tolist()))
+    return trajectory, extra, {why: count for why, count in notes.items() if count}
 
 
 def _tag_columns(scenario: Scenario, fit: Fit, rejected: Bools) -> dict[str, Any]:

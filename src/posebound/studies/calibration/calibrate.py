@@ -12,6 +12,7 @@ from posebound.base.arrays import Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
@@ -38,8 +39,8 @@ _STAGES = 5
 _SWAP_EPOCHS, _SWAP_EPOCHS_FITTED = 200, 16
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Result):
     """The calibrated ``scenario``, and how it came about.
 
     ``gains`` gives the share by which each term lowered the held-out error; only the ``fitted`` ones are in the

@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, shown
+from posebound.base.result import Result
 from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
@@ -32,8 +33,8 @@ class PathScore(Score):
     p95: float
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
     """Scores over the poses that were compared, and ``notes`` that count the others.
 
     ``nees`` is per degree of freedom, and NaN without covariances. ``errors`` (n, 6) is estimate minus truth in

@@ -11,6 +11,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.bounds.notices import motion_notices
 from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.rotations import as_rpy
@@ -48,8 +49,8 @@ class Spread:
     rms: float
 
 
-@dataclass(frozen=True)
-class CoverageSummary:
+@dataclass(frozen=True, repr=False)
+class CoverageSummary(Result):
     """Over the ``places`` outside obstacles. ``within_share`` is None without a requirement.
 
     ``ambiguous_share`` is None if the coverage did not look for rival poses. If it looked at only some places,
@@ -71,8 +72,8 @@ class CoverageSummary:
         return self.within_share is None or self.within_share >= wanted_share
 
 
-@dataclass(frozen=True, eq=False)
-class Coverage:
+@dataclass(frozen=True, eq=False, repr=False)
+class Coverage(Result):
     """Bounds at ``positions`` (places, η), for each place one column a heading.
 
     For a ``region``, places run through its grid in C order, so ``reshape(region.shape)`` gives a map. For a

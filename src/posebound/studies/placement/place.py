@@ -11,6 +11,7 @@ from posebound.base import checks
 from posebound.base.checks import whole
 from posebound.base.errors import PoseboundError
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.engine.compiled.records import devices_of
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
@@ -26,8 +27,8 @@ from posebound.studies.placement.remarks import WorstLoss, remarks, worst_loss
 from posebound.studies.placement.verdict import Verdict, mapped
 
 
-@dataclass(frozen=True, eq=False)
-class PlacementResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class PlacementResult(Result):
     """The ``scenario`` with its new layout. ``before`` and ``after`` have all anchors, on a grid of half the step.
 
     The objective's values are over the region's own grid, and count the worst loss of an anchor if that was asked
@@ -51,6 +52,8 @@ class PlacementResult:
     mounting_error_m: float = 0.0
     mounted_off_share: float | None = None
     worst_loss: WorstLoss | None = None
+    _requirement: Requirement = dataclasses.field(default_factory=Requirement, kw_only=True)
+    _share: float | None = dataclasses.field(default=None, kw_only=True)
 
 
 def place(
@@ -153,4 +156,6 @@ def _result(best: Verdict, tried: list[Verdict], interrupted: bool) -> Placement
         brief.error.distance,
         best.mounted_off_share if limited else None,
         worst_loss(best) if brief.losses else None,
+        _requirement=brief.objective.requirement,
+        _share=brief.objective.share,
     )

@@ -77,7 +77,10 @@ class Mover:
         sensed = self.poses.components() + prior_errors(scenario, count, rng)
         names = (*scenario.known, *scenario.prior_sigma)
         return Log(
-            self.times, readings, components={name: sensed[:, COMPONENTS.index(name)] for name in names}
+            self.times,
+            readings,
+            components={name: sensed[:, COMPONENTS.index(name)] for name in names},
+            _scenario=scenario,
         )
 
     def samples(self, rng: np.random.Generator) -> Samples:

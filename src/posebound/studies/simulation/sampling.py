@@ -194,7 +194,7 @@ def synthetic_log(
     readings = Sampler(Problem(scenario)).readings(poses, rng, steady=True)
     if share(observed, "observed") < 1:
         readings[erasures(scenario, epochs, observed, rng)[:, scenario._rows.readings]] = np.nan
-    return Log(times, readings), Trajectory(
+    return Log(times, readings, _scenario=scenario), Trajectory(
         times, poses.positions[:, : scenario.dimension], as_scipy(poses.matrices)
     )
 

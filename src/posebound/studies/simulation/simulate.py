@@ -17,6 +17,7 @@ from posebound.base.arrays import Floats
 from posebound.base.checks import above, share, whole
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.base.threads import core_count
 from posebound.bounds.notices import scenario_notices
 from posebound.engine.likelihood import compile_if_worthwhile
@@ -66,8 +67,8 @@ class SimulationRow:
     outcomes: dict[str, int]
 
 
-@dataclass(frozen=True)
-class Simulation:
+@dataclass(frozen=True, repr=False)
+class Simulation(Result):
     rows: tuple[SimulationRow, ...]
     warnings: tuple[Notice, ...]
 

@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.checks import whole
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.bounds.tracking import TrackBound, bound_track
 from posebound.estimators.tracker.feed import Samples
 from posebound.estimators.tracker.hypothesis import Filter
@@ -45,8 +46,8 @@ class TrackScore:
     _errors: Floats = field(repr=False)  # (epochs, 2): the RMS over the trials, of position and orientation
 
 
-@dataclass(frozen=True, eq=False)
-class TrackSimulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackSimulation(Result):
     """The scores are over the epochs from the time ``scored_from`` on, by which the filter's start is over."""
 
     rows: tuple[TrackScore, ...]

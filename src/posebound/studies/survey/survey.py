@@ -13,6 +13,7 @@ from posebound.base.arrays import Bools, Floats
 from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
+from posebound.base.result import Result
 from posebound.estimators.multilateration import range_matrix
 from posebound.model.layout import Layout
 from posebound.model.log import Log
@@ -36,8 +37,8 @@ _STAGES = 4
 _TAPE = 0.002
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey(Result):
     """The surveyed ``scenario``, with each anchor's position and ``position_sigma``.
 
     An anchor that the measurements leave loose keeps no position. ``covariances`` is (anchors, η, η), and ``frame``

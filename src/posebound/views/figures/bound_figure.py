@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -20,9 +22,7 @@ def bound_figure(bound: Bound) -> Figure:
     with drawing.new_figure(9.5, 4.8 if len(views) == 1 else 7.4) as figure:
         panels = figure.subplots(len(views), 2, squeeze=False, height_ratios=[3, 2][: len(views)])
         for (site, body), view in zip(panels, views, strict=True):
-            _draw_links(site, bound, view)
-            draw_site(site, bound.scenario, view)
-            _finish(site, "Layout {}", view)
+            draw_layout(site, bound, view)
             draw_body(body, bound, view)
         title = f"Position bound {words.length(bound.position_bound_m)}"
         if not bound.scenario._is_point:
@@ -30,6 +30,24 @@ def bound_figure(bound: Bound) -> Figure:
         figure.suptitle(title)
         drawing.shared_legend(figure, 7)
     return figure
+
+
+def draw_layout(axes: Axes, bound: Bound, view: tuple[int, int] = (0, 1)) -> None:
+    _draw_links(axes, bound, view)
+    draw_site(axes, bound.scenario, view)
+    _finish(axes, "Layout {}", view)
+
+
+def draw_growth(axes: Axes, quantity: str, ratios: Mapping[str, float]) -> None:
+    """A bar for each anchor: how much the bound grows without it."""
+    values = np.array(list(ratios.values()))
+    bars = axes.barh(
+        range(len(values)), np.where(np.isfinite(values), 100 * (values - 1), 0), color=drawing.BLUE
+    )
+    axes.bar_label(bars, [words.growth(ratio) for ratio in values], padding=3, size=8)
+    axes.set_yticks(range(len(values)), [words.safe(name)[:24] for name in ratios])
+    axes.set_xlabel(f"growth of the {quantity} bound without the anchor (%)")
+    axes.margins(x=0.15)
 
 
 def _finish(axes: Axes, title: str, view: tuple[int, int]) -> None:

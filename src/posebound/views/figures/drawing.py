@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -45,6 +45,7 @@ _STYLE: Any = {
     "axes.linewidth": 0.6,
     "savefig.dpi": 150,
 }
+_DOT_IN_LEGEND = 7
 _NAME = "name of a point"
 # In typographic points: half a marker, and the distances at which a name is tried on each side of it.
 _MARKER, _GAPS = 4, (3, 10)
@@ -95,7 +96,7 @@ def one_panel(draw: Callable[[Axes], None], axes: Axes | None, size: tuple[float
         draw(axes)
         if entries := legend_entries([axes]):
             axes.legend(entries.values(), entries.keys(), fontsize=8, frameon=True, edgecolor="none")
-        figure = cast(Figure, axes.figure.figure)
+        figure = axes.figure.figure
         _spread_labels(figure, [axes])
     return figure
 
@@ -116,7 +117,7 @@ def save(figure: Figure, path: FilePath) -> None:
 
 def plain_log_ticks(axis: Axis, decades: float) -> None:
     """Ticks such as 0.2, 0.5, 1 on a logarithmic axis that spans so many decades."""
-    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 1 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 0.8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
     axis.set_major_locator(
         LogLocator(subs=steps, numticks=30) if decades > 0.5 else MaxNLocator(6, steps=[1, 2, 5, 10])
     )
@@ -199,7 +200,10 @@ def legend_entries(panels: Sequence[Axes]) -> dict[str, Any]:
 def shared_legend(figure: Figure, columns: int = 6) -> None:
     """One legend below all panels, with each label once."""
     if entries := legend_entries(figure.axes):
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        legend = figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        for line in legend.get_lines():
+            if line.get_marker() == ".":
+                line.set_markersize(_DOT_IN_LEGEND)
 
 
 def unit_of(quantity: str, typical: float) -> tuple[float, str]:

@@ -10,6 +10,8 @@ from posebound.studies.evaluation.evaluate import Evaluation
 from posebound.views import words
 from posebound.views.figures import drawing
 
+_SHORTEST_WINDOW = 9
+
 
 def evaluation_figure(result: Evaluation) -> Figure:
     quantities = ("position", "orientation") if result.orientation.count else ("position",)
@@ -25,7 +27,8 @@ def evaluation_figure(result: Evaluation) -> Figure:
 def draw_errors(axes: Axes, result: Evaluation, quantity: str) -> None:
     block, score = int(quantity == "orientation"), getattr(result, quantity)
     size, unit = drawing.unit_of(quantity, score.median)
-    times, window = result.times - result.times[0], np.ones(max(1, len(result.times) // 50))
+    times, count = result.times - result.times[0], len(result.times)
+    window = np.ones(max(min(count, _SHORTEST_WINDOW), count // 50))
     errors = np.linalg.norm(result.errors[:, 3 * block : 3 * block + 3], axis=1) / size
     bounds = result.bounds[:, block] / size
     running = np.sqrt(

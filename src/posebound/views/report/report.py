@@ -9,11 +9,11 @@ from functools import cached_property
 from posebound.base import checks
 from posebound.base.errors import PoseboundError, shown
 from posebound.base.progress import Progress
+from posebound.base.result import Result
 from posebound.bounds.information import bound
 from posebound.bounds.result import Bound
 from posebound.geometry.space import Region
-from posebound.io.text import FilePath, write_text
-from posebound.model.requirement import Requirement
+from posebound.model.requirement import Requirement, given_requirement
 from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.coverage import MOST_CHECKED, Coverage, CoverageSummary, coverage, region_about_anchors
 from posebound.views.report.findings import Findings
@@ -22,7 +22,7 @@ _TITLE = "Positioning accuracy report"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class Report(Result):
     """The page as ``html``, with the ``coverage`` and the ``bound`` at one pose that it shows.
 
     ``met`` is None without a requirement.
@@ -41,10 +41,6 @@ class Report:
         from posebound.views.report.page import report_page
 
         return report_page(self.title, self._findings, self.bound, self._listings)
-
-    def save(self, path: FilePath) -> None:
-        """Write the page to an HTML file."""
-        write_text(path, self.html)
 
 
 def report(
@@ -67,12 +63,10 @@ def report(
     ``listings`` maps names to texts that the appendix quotes. The other arguments are those of ``coverage``.
     """
     require_scenario(scenario)
-    if not isinstance(requirement, Requirement | None):
-        raise PoseboundError(f"expected a Requirement, got {shown(requirement)}", ("requirement",))
     if not isinstance(region, Region | None):
         raise PoseboundError(f"expected a Region, got {shown(region)}", ("region",))
     limits, wanted = (
-        (requirement or Requirement())._for_body(scenario._is_point),
+        given_requirement(requirement)._for_body(scenario._is_point),
         checks.share(share, "share"),
     )
     over = coverage(
