@@ -128,7 +128,9 @@ def _what_limits(
     scenario, quantity = result.scenario, "orientation" if by_orientation else "position"
     yield from (notice.message for notice in here.warnings if notice.pose is not None)
     if here.tracked:
-        yield "The following is about one epoch, without the filter."
+        yield "What follows is about one epoch, without the filter."
+    elif here.critical_anchor is not None:
+        yield "What follows is about the layout while all anchors work."
     lost = Counter(link.reason for link in result.lost_links)
     if lost:
         reasons = (
