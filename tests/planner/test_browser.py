@@ -30,7 +30,7 @@ anchors: {A1: [0.4, 4.5, 2.4], A2: [11.4, 15.1, 2.4], A3: [7.6, 0.7, 2.4], A4: [
 tags: {T: [0, 0, 0]}
 known: [z]
 measurements: [{type: range, noise: {model: normal, sigma: 5 cm}}]
-region: {z: 1, step: 1.5}
+region: {z: 1, step: 2.5}
 placement: {within: [{surface: walls, z: 2.4}]}
 """
 expect.set_options(timeout=120_000)

@@ -22,7 +22,7 @@ from posebound.views.planner.verdict import verdict
 
 Stage = Literal["coarse", "fine", "checked"]
 # A coarse map has as many poses as can be bounded in a time between these two, in seconds.
-_QUICK, _SLOW = 0.025, 0.045
+_QUICK, _SLOW = 0.015, 0.03
 _FIRST_POSES, _FEWEST_PLACES, _MOST_POSES = 1000, 300, 50_000
 _MOST_KEPT = 8
 
