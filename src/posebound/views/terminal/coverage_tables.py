@@ -131,10 +131,12 @@ def causes(coverage: Coverage, requirement: Requirement) -> Table:
 def comparison(
     before: CoverageSummary, after: CoverageSummary, requirement: Requirement, title: str, is_point: bool
 ) -> Table:
-    rows, bounds = [], [("Position", "position_bound_m", words.length)]
-    if not is_point:
-        bounds.append(("Orientation", "orientation_bound_rad", words.angle))
-    for label, key, write in bounds:
+    rows = []
+    bounds = (
+        ("Position", "position_bound_m", words.length),
+        ("Orientation", "orientation_bound_rad", words.angle),
+    )
+    for label, key, write in bounds[:1] if is_point else bounds:
         for name, part in (("RMS", "rms"), ("95th percentile", "p95"), ("worst", "worst")):
             rows.append(
                 (f"{label}, {name}", *(write(getattr(getattr(each, key), part)) for each in (before, after)))
