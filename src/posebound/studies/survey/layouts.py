@@ -210,7 +210,7 @@ def _escapes(evidence: Evidence, trial: Trial) -> Iterator[Floats]:
     """An anchor that fits some of its ranges and makes outliers of others may belong on the far side of those."""
     positions, pairs, terms, trials = trial.positions, evidence.pairs, trial.adjustment.terms, []
     errors = pairs.rows(terms, trial.adjustment.state.coefficients)[1]
-    is_open = np.isnan(evidence.scenario.anchors.positions).any(axis=1)
+    is_open = np.isnan(evidence.scenario.anchors.positions.sum(axis=1))
     suspects = np.unique(np.r_[pairs.first, pairs.second][np.tile(np.abs(errors) > GROSS, 2)])
     for anchor in suspects[is_open[suspects]]:
         own = (pairs.first == anchor) | (pairs.second == anchor)
