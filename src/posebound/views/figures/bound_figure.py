@@ -15,6 +15,8 @@ from posebound.views.figures import drawing
 from posebound.views.figures.site_drawing import draw_arrows, draw_site
 
 _MOST_LINES = 2_000
+# Ellipses that are too small to see are enlarged, up to this share of the body's size.
+_ELLIPSE_REACH = 0.2
 
 
 def bound_figure(bound: Bound) -> Figure:
@@ -52,7 +54,8 @@ def draw_growth(axes: Axes, quantity: str, ratios: Mapping[str, float]) -> None:
 
 def _finish(axes: Axes, title: str, view: tuple[int, int]) -> None:
     axes.set_title(title.format("from above" if view == (0, 1) else "from the side"))
-    axes.margins(0.1)
+    axes.margins(0.13)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     axes.set_aspect("equal", adjustable="datalim")
 
 
@@ -77,17 +80,22 @@ def draw_body(axes: Axes, bound: Bound, view: tuple[int, int] = (0, 1)) -> None:
     origin = bound.pose.position[list(view)]
     covariances = bound._joint.point_covariances(np.r_[np.zeros((1, 3)), scenario.tags._xyz[:_MOST_LINES]])[0]
     axes.plot(tags[:, 0], tags[:, 1], "o", ms=4, color=drawing.BLUE, label="tag")
-    axes.plot(origin[0], origin[1], "+", ms=9, color=drawing.ORANGE, label="body origin")
-    for index, (centre, covariance) in enumerate(zip([origin, *tags], covariances, strict=False)):
-        if not np.isnan(covariance).any():
-            outline = centre + drawing.ellipse_95(covariance[np.ix_(view, view)])
-            axes.fill(
-                outline[:, 0], outline[:, 1], color=drawing.BLUE if index else drawing.ORANGE, alpha=0.25
-            )
     reach = 0.0 if scenario._is_point else np.abs(scenario.tags.positions).max()
-    draw_arrows(axes, origin[None], 0.6 * reach * bound.pose._axes[None, view, 0], drawing.ORANGE, "heading")
-    if np.isnan(covariances).any():
+    bounded = ~np.isnan(covariances).any(axis=(1, 2))
+    zoom = drawing.enlargement(covariances[bounded], _ELLIPSE_REACH * reach)
+    centres = [origin, *tags]
+    # A point's origin is no more than its tag.
+    for index in range(1 if scenario._is_point else 0, len(covariances)):
+        if bounded[index]:
+            outline = centres[index] + zoom * drawing.ellipse_95(covariances[index][np.ix_(view, view)])
+            axes.fill(*outline.T, color=drawing.BLUE if index else drawing.ORANGE, alpha=0.25)
+    if not scenario._is_point:
+        axes.plot(*origin, "+", ms=9, color=drawing.ORANGE, label="body origin")
+        draw_arrows(
+            axes, origin[None], 0.6 * reach * bound.pose._axes[None, view, 0], drawing.ORANGE, "heading"
+        )
+    if not bounded[1 if scenario._is_point else 0 :].all():
         axes.text(0.02, 0.02, "A point without an ellipse is unbounded.", transform=axes.transAxes, size=8)
     drawing.label_points(axes, scenario.tags, tags)
     axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
-    _finish(axes, "Body {}, with 95 % ellipses", view)
+    _finish(axes, "Body {}, with 95 % ellipses" + (f" ×{zoom:g}" if zoom > 1 else ""), view)

@@ -176,7 +176,9 @@ def _spread_labels(figure: Figure, panels: Sequence[Axes]) -> bool:
             corners = [spot + side * gap * point + (side - 1) * size / 2 for gap in _GAPS for side in _SIDES]
             boxes = [Bbox([corner, corner + size]) for corner in corners]
             harm = [
-                size.prod() - _overlap(box, axes.bbox) + 4 * sum(_overlap(box, other) for other in taken)
+                size.prod()
+                - _overlap(box, axes.bbox.padded(-point))
+                + 4 * sum(_overlap(box, other) for other in taken)
                 for box in boxes
             ]
             taken.append(boxes[int(np.round(harm).argmin())])
@@ -217,3 +219,11 @@ def ellipse_95(covariance: Floats) -> Floats:
     turn = np.linspace(0, 2 * np.pi, 90)
     circle = np.c_[np.cos(turn), np.sin(turn)]
     return np.asarray(_RADIUS_95 * (circle * np.sqrt(variances.clip(0))) @ directions.T)
+
+
+def enlargement(covariances: Floats, room: float) -> float:
+    """The round factor, at least 1, that brings the widest of some ellipses up to about the radius ``room``."""
+    widest = _RADIUS_95 * math.sqrt(np.linalg.eigvalsh(covariances).max(initial=0.0))
+    factor = max(1.0, room / widest) if widest else 1.0
+    power = 10.0 ** math.floor(math.log10(factor))
+    return max(step * power for step in (1, 2, 5) if step * power <= factor)

@@ -58,12 +58,6 @@ def _extents(result: Survey) -> Floats:
 
 
 def _zoom(result: Survey) -> float:
-    """How much the ellipses are enlarged: 1, 2 or 5 times a power of ten."""
     covariances = result.covariances[_placed(result)]
-    widest = drawing.ellipse_95(np.linalg.eigvalsh(covariances).max(initial=0.0) * np.eye(2)).max()
-    if not widest:
-        return 1.0
     room = _REACH * (_extents(result).max() or 1.0) / math.sqrt(max(1, len(covariances) / 10))
-    factor = max(1.0, room / widest)
-    power = 10.0 ** math.floor(math.log10(factor))
-    return max(step * power for step in (1, 2, 5) if step * power <= factor)
+    return drawing.enlargement(covariances, room)

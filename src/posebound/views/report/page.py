@@ -52,7 +52,9 @@ def report_page(title: str, findings: Findings, bound: Bound, listings: Mapping[
             *tracking_tables.settled(bound),
             bound_tables.budget(bound),
             bound_tables.lost_links(bound, _MOST_ROWS),
-            bound_tables.contributions(bound, _MOST_ROWS),
+            replace(
+                bound_tables.contributions(bound, _MOST_ROWS), title="The error if one part were missing"
+            ),
         ],
         listings={
             name: "\n".join(map(words.safe, text.expandtabs().splitlines()))
