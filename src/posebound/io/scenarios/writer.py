@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import json
 import os
@@ -11,7 +10,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
@@ -20,16 +18,15 @@ from ruamel.yaml.representer import RoundTripRepresenter
 from ruamel.yaml.resolver import VersionedResolver
 
 from posebound.geometry.pose import Pose
-from posebound.geometry.rotations import ORIENTATION_KEYS, as_rpy
+from posebound.geometry.rotations import ORIENTATION_KEYS
+from posebound.io.scenarios.fields import as_fields, device_fields, group_fields
 from posebound.io.scenarios.groups import SECTIONS
 from posebound.io.scenarios.nodes import as_name, as_node, styled, update_keys
 from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
 from posebound.io.scenarios.site_writer import edit_site
 from posebound.io.text import write_text
 from posebound.model.layout import Layout
-from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
-from posebound.sensors.noise.registry import noise_name
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 # Keys whose values are dataclasses, or mappings of them, with fields that are named as in the file.
@@ -78,13 +75,13 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         _rebase(tree["placement"], "candidates_file", source.path.parent, path.parent)
     groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
     for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
-        update_keys(node, _group_fields(old), _group_fields(new))
+        update_keys(node, group_fields(old), group_fields(new))
         for key in SECTIONS:
             if isinstance(node.get(key), str) or "path" in (node.get(key) or ()):
                 _rebase(node, key, source.path.parent, path.parent)
     for key in _SECTIONS:
         _edit_section(
-            tree, key, *(_section_fields(getattr(each, key, None)) for each in (source.scenario, changed))
+            tree, key, *(as_fields(getattr(each, key, None)) for each in (source.scenario, changed))
         )
     edit_site(tree, source.scenario, changed)
     if path.suffix.lower() == ".json":
@@ -149,44 +146,6 @@ def _unshared(node: Any) -> Any:
     return node
 
 
-def _group_fields(group: Measurement) -> dict[str, Any]:
-    offsets: dict[str, dict[str, float]] = {}
-    for (tag, anchor), value in group.offsets.items():
-        offsets.setdefault(anchor, {})[tag] = value
-    noise = None
-    if group.noise is not None and dataclasses.is_dataclass(group.noise):
-        noise = {"model": noise_name(type(group.noise)), **_set_fields(group.noise)}
-    fields = {
-        "anchors": group.anchors,
-        "tags": group.tags,
-        "links": group.links,
-        "noise": noise,
-        "independent": group.independent,
-        "bias": [_set_fields(bias) for bias in group.bias],
-        "scale": group.scale != 1 and group.scale,
-        "offsets": offsets,
-        "covariance": group.covariance is not None and group.covariance.tolist(),
-    }
-    return {key: value for key, value in fields.items() if value}
-
-
-def _set_fields(value: Any) -> dict[str, Any]:
-    fields = dataclasses.asdict(value).items()
-    return {
-        key: item.tolist() if isinstance(item, np.ndarray) else item
-        for key, item in fields
-        if item is not None
-    }
-
-
-def _section_fields(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        value = {part.name: getattr(value, part.name) for part in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return {key: _section_fields(item) for key, item in value.items() if item is not None}
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
 def _edit_section(tree: Any, key: str, old: Any, new: Any) -> None:
     """Touch only the values that have changed, however deep they lie."""
     if old == new:
@@ -206,28 +165,9 @@ def _in_frame(layout: Layout, frame: Pose | None) -> Layout:
     )
 
 
-def _device_fields(layout: Layout, index: int) -> dict[str, Any]:
-    size, angles = layout.dimension, np.degrees(as_rpy(layout.rotations[index])).round(10).tolist()
-    sigma, cone = (
-        layout.position_sigma[index].tolist(),
-        float(np.degrees(layout.field_of_view[index]).round(10)),
-    )
-    aim = layout.boresight[index].round(12).tolist()
-    position = layout.positions[index].round(12).tolist()
-    known = {axis: value for axis, value in zip("xyz", position, strict=False) if not np.isnan(value)}
-    fields = {
-        "rpy_deg" if size == 3 else "yaw_deg": any(angles) and (angles if size == 3 else angles[2]),
-        "position_sigma": sigma if len(set(sigma)) > 1 else sigma[0],
-        "field_of_view_deg": cone < 360 and cone,
-        "boresight": aim != [1, 0, 0] and aim[:size],
-    }
-    place: dict[str, Any] = {"position": position} if len(known) == size else known
-    return place | {key: value for key, value in fields.items() if value}
-
-
 def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
     before, after = (
-        {name: _device_fields(layout, index) for index, name in enumerate(layout.names)}
+        {name: device_fields(layout, index) for index, name in enumerate(layout.names)}
         for layout in (old, new)
     )
     if before == after:
