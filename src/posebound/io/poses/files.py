@@ -61,8 +61,9 @@ def _present(trajectory: Trajectory) -> Bools:
 def trajectory_columns(trajectory: Trajectory, extra: Mapping[str, Cells] | None = None) -> dict[str, Cells]:
     from posebound.io.poses.from_table import covariance_names
 
-    dimension, rotations = trajectory.positions.shape[1], trajectory.rotations
-    pose = dict(zip("xyz", trajectory.positions.T, strict=False))
+    positions = np.asarray(trajectory.positions, dtype=float)
+    dimension, rotations = positions.shape[1], trajectory.rotations
+    pose = dict(zip("xyz", positions.T, strict=False))
     if rotations is not None and dimension == 2:
         pose["yaw_deg"] = np.degrees(as_rpy(rotations.as_matrix())[..., 2])
     elif rotations is not None:
