@@ -84,7 +84,13 @@ def _figure_of(rows: Sequence[Row], panels: Sequence[Panel], title: str) -> Figu
     with drawing.new_figure(width * columns, 1 + height * lines) as figure:
         grid = figure.subplots(lines, columns, squeeze=False).ravel().tolist()
         for number, row in enumerate(rows):
-            row(grid[number * len(panels) : (number + 1) * len(panels)], panels)
+            own = grid[number * len(panels) : (number + 1) * len(panels)]
+            row(own, panels)
+            # Panels side by side have one scale, also where their anchors differ.
+            extent = np.concatenate([axes.dataLim.get_points() for axes in own])
+            for axes in own:
+                axes.update_datalim(extent)
+                axes.autoscale_view()
         for axes in grid[len(rows) * len(panels) :]:
             axes.remove()
         figure.suptitle(title)
@@ -93,8 +99,6 @@ def _figure_of(rows: Sequence[Row], panels: Sequence[Panel], title: str) -> Figu
 
 
 def _draw_tag_layouts(row: Sequence[Axes], panels: Sequence[Panel]) -> None:
-    row[1].sharex(row[0])
-    row[1].sharey(row[0])
     for axes, panel, title in zip(row, panels, ("before", "after"), strict=True):
         _draw_tags(axes, panel.coverage.scenario.tags, title)
 
