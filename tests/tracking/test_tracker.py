@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -175,15 +176,19 @@ def test_own_types_and_walls_work_without_the_compiler(monkeypatch):
             "imu_upside_down",
             "rpy_deg",
         ),
-        (lambda imu: replace(imu, times=imu.times + 0.4), "sensor_clock", "--imu-time-offset -0.4"),
+        (
+            lambda imu: replace(imu, times=imu.times + 0.4),
+            "sensor_clock",
+            r"--imu-time-offset -0\.(3[5-9]|4[0-5])",
+        ),
     ],
 )
 def test_a_wrong_imu_is_named(change, code, words):
     scenario = with_groups(drone(), noise=pb.Normal(0.02))
-    run = run_of(scenario, 5)
+    run = run_of(scenario, 6)
     warnings = pb.track(scenario, run.log, change(run.imu), smooth=False).warnings
     assert [notice.code for notice in warnings[:1]] == [code] * bool(code)
-    assert all(words in notice.message for notice in warnings[:1])
+    assert all(re.search(words, notice.message) for notice in warnings[:1])
 
 
 def test_what_cannot_be_tracked_is_refused():

@@ -152,16 +152,11 @@ class Run:
         )
         used = np.bincount(self._cells[0][~path.outliers[self._given]], minlength=len(epochs))
         found = estimates(self.states, table, covariances, surprises, misfits, ambiguous, unsettled)
-        fields = {"misfit": misfits, "residuals": residuals, "outliers": outliers, "ambiguous": ambiguous}
         return Track(
-            **found._asdict(),
-            **fields,
-            times=self.times,
-            readings_used=used,
-            notes=self._notes,
-            _tags=self.states.scenario.tags.positions,
+            **found._asdict(), times=self.times, misfit=misfits, residuals=residuals, outliers=outliers,
+            ambiguous=ambiguous, readings_used=used, notes=self._notes, _tags=self.states.scenario.tags.positions,
             _scenario=self.states.scenario,
-        )
+        )  # fmt: skip
 
 
 def _merged(first: Floats, second: Floats) -> Floats:

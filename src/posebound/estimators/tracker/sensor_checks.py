@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,16 @@ from posebound.model.notice import Notice
 _GRAVITY_UNITS = {"g": 1.0, "mg": 1000.0}  # what gravity reads in each
 _NEAR_GRAVITY = 0.7  # the median force lies within this factor of it
 _FASTEST_TURN = 70.0  # rad/s; few gyroscopes read more
-_TRIAL_SECONDS, _TRIAL_SEARCHES = 20.0, 1
-_NEAR_OFFSET = 0.05  # s
-_FAR_OFFSETS = (0.15, 0.3, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0)
-# A trial's score is the mean of log(1 + innovation² / noise variance), about 0.7 for a sound one.
+_TRIAL_SECONDS = 20.0
+_NEAR_OFFSET, _WRONG_OFFSET = 0.05, 0.3  # s
+_FAR_OFFSETS = (0.15, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0)
+_CLEAR = 15.0  # a gain in log-likelihood that neither chance nor slow errors explain
 _UNFOUND, _POOR = math.log(100.0), 1.2
-_CLEAR_GAIN, _CLEAR_TOTAL = 0.02, 30.0  # a better score must gain both: on average, and over all readings
+
+
+class _Score(NamedTuple):
+    cost: float  # the negative log-likelihood of the readings
+    miss: float  # the mean of log(1 + innovation² / noise variance), about 0.7 for a sound filter
 
 
 def checked_samples(run: Run, sensor: Imu | Odometry | None) -> tuple[Samples, list[Notice]]:
@@ -43,7 +48,7 @@ def checked_samples(run: Run, sensor: Imu | Odometry | None) -> tuple[Samples, l
     )
     score, other = trial.score(samples), trial.score(in_radians)
     too_fast = np.quantile(np.abs(sensor.angular_velocity).max(axis=1), 0.99) > _FASTEST_TURN
-    if too_fast or (trial.is_better(other, score) and other < _POOR and _turns_much(samples)):
+    if too_fast or (other.cost < score.cost - _CLEAR and _turns_much(samples)):
         samples, score = in_radians, other
         notices.append(
             Notice("sensor_unit", f"The {name}'s angular velocity is in deg/s, and was converted to rad/s.")
@@ -98,29 +103,29 @@ def _upside_down(run: Run, samples: Samples) -> Iterator[Notice]:
         )
 
 
-def _disagreement(trial: _Trial, samples: Samples, score: float, name: str) -> Iterator[Notice]:
-    """Other clocks are tried only where a small shift helps, or the fit is poor."""
+def _disagreement(trial: _Trial, samples: Samples, score: _Score, name: str) -> Iterator[Notice]:
+    """Distant clocks are tried only where the given one is not plainly the best of those near it."""
     scores = {0.0: score}
 
-    def best_with(*offsets: float) -> float:
-        scores.update(
-            {offset: trial.score(samples._replace(times=samples.times + offset)) for offset in offsets}
-        )
-        return min(scores, key=lambda offset: scores[offset])
+    def best_about(centre: float, *steps: float) -> float:
+        for offset in (centre + sign * step for step in steps for sign in (-1, 1)):
+            scores[offset] = trial.score(samples._replace(times=samples.times + offset))
+        return min(scores, key=lambda offset: scores[offset].cost)
 
-    best = best_with(-_NEAR_OFFSET, _NEAR_OFFSET)
-    if score < _POOR and not trial.is_better(scores[best], score):
+    best = best_about(0.0, _NEAR_OFFSET, _WRONG_OFFSET)
+    is_sharp = min(scores[-_WRONG_OFFSET].cost, scores[_WRONG_OFFSET].cost) > score.cost + _CLEAR / 2
+    if score.miss < _POOR and is_sharp and scores[best].cost > score.cost - _CLEAR / 2:
         return
-    best = best_with(*_FAR_OFFSETS, *(-offset for offset in _FAR_OFFSETS))
+    best = best_about(0.0, *_FAR_OFFSETS)
     for step in (0.15, 0.08, 0.04, 0.02, 0.01):
-        best = best_with(best - step, best + step)
-    if trial.is_better(scores[best], score) and scores[best] < max(_POOR, 0.7 * score):
+        best = best_about(best, step)
+    if scores[best].cost < score.cost - _CLEAR and scores[best].miss < max(_POOR, 0.7 * score.miss):
         yield Notice(
             "sensor_clock",
             f"The {name} seems to be on another clock: it agrees best with the readings when {best:.2f} s is added "
             f"to its times. Give --{name.lower()}-time-offset {best:.2f}.",
         )
-    elif score > _POOR:
+    elif score.miss > _POOR:
         yield Notice(
             "sensor_disagrees",
             f"The {name} predicts the readings poorly, also with its clock shifted by up to {_FAR_OFFSETS[-1]:g} s. "
@@ -138,27 +143,31 @@ def _gaps(run: Run, samples: Samples, name: str) -> Iterator[Notice]:
         )
 
 
+def _liveliest(times: Floats, samples: Samples) -> tuple[float, float]:
+    """The seconds in which the samples vary most. They keep off the ends, where a shifted clock would leave none."""
+    first, last = max(times[0], samples.times[0]), min(times[-1], samples.times[-1])
+    margin = min(_FAR_OFFSETS[-1], (last - first) / 6)
+    length = min(_TRIAL_SECONDS, last - first - 2 * margin)
+    spread = samples.values.std(axis=0).reshape(2, 3).max(axis=1).repeat(3) + 1e-12
+    activity = np.abs(samples.values - np.median(samples.values, axis=0)) / spread
+    totals = np.r_[0, np.cumsum(np.minimum(activity, 3).sum(axis=1))]
+    starts = np.linspace(first + margin, last - margin - length, 100)
+    sums = (
+        totals[np.searchsorted(samples.times, starts + length)]
+        - totals[np.searchsorted(samples.times, starts)]
+    )
+    return float(starts[sums.argmax()]), float(starts[sums.argmax()] + length)
+
+
 class _Trial:
     """The filter on the liveliest few seconds of a run, as a judge of motion samples."""
 
     def __init__(self, run: Run, samples: Samples) -> None:
-        spread = samples.values.std(axis=0).reshape(2, 3).max(axis=1).repeat(3) + 1e-12
-        energy = np.r_[
-            0,
-            np.cumsum(
-                np.minimum(np.abs(samples.values - np.median(samples.values, axis=0)) / spread, 3).sum(axis=1)
-            ),
-        ]
-        ends = np.minimum(run.times + _TRIAL_SECONDS, run.times[-1])
-        start = run.times[
-            np.argmax(
-                energy[np.searchsorted(samples.times, ends)]
-                - energy[np.searchsorted(samples.times, run.times)]
-            )
-        ]
-        chosen = (run.times >= start) & (run.times <= start + _TRIAL_SECONDS)
+        start, end = _liveliest(run.times, samples)
+        chosen = (run.times >= start) & (run.times <= end)
         is_empty = np.isnan(run.log.readings[chosen]).all()
         self.run = run if is_empty else Run(run.states, run.log.select(chosen), run.filter)
+        self.settled = self.run.span[0] + (self.run.span[1] - self.run.span[0]) / 8
         feed, scenario = self.run.feed(samples), run.states.scenario
         self.information = np.empty(len(feed.links))
         for index, group in enumerate(scenario.measurements):
@@ -166,15 +175,14 @@ class _Trial:
             with np.errstate(all="ignore"):
                 self.information[own] = group._white_noise.information(np.abs(feed.values[own]))
 
-    def score(self, samples: Samples) -> float:
-        bank = Bank(self.run.states, self.run.filter)
-        bank.searches_left = _TRIAL_SEARCHES
-        feed = self.run.feed(samples)
-        squares = bank.feed(feed).trace.innovations ** 2 * self.information
+    def score(self, samples: Samples) -> _Score:
+        """Every trial starts from the same search, and has no second one, so that their costs compare."""
+        bank, feed = Bank(self.run.states, self.run.filter), self.run.feed(samples)
+        bank.searches_left = 1
+        trace = bank.feed(feed._replace(shown=np.zeros_like(feed.shown))).trace
+        misses = np.fmin(np.log1p(trace.innovations**2 * self.information), _UNFOUND)
         # The first arrival of a TDoA epoch, whose offset is unknown, tells nothing.
-        return float(
-            np.fmin(np.log1p(squares), _UNFOUND)[~self.run.states.scenario._rows.pivot[feed.links]].mean()
-        )
-
-    def is_better(self, score: float, other: float) -> bool:
-        return other - score > max(_CLEAR_GAIN, _CLEAR_TOTAL / len(self.information))
+        miss = float(misses[~self.run.states.scenario._rows.pivot[feed.links]].mean())
+        # How soon a filter locks on is much a matter of luck, so its start does not count.
+        cost = float(trace.costs[-1] - trace.costs[np.searchsorted(feed.times, self.settled)])
+        return _Score(math.inf if math.isnan(cost) else cost, miss)

@@ -22,7 +22,7 @@ from posebound.studies.calibration.refinement import Refinement, Run
 # Where the search starts, in translation as a share of the site's size. It is generous, so that the body is kept.
 _FIRST_GUESSES = {"constant_velocity": (0.3, 2.0), "odometry": (0.02, 0.05), "imu": (0.03, 0.01)}
 _SPANS = (10.0, 3.0, 1.5, 1.2)  # the factors either way that each round of the search tries
-_MOST_STEPS = 3  # of one such factor
+_MOST_STEPS, _MOST_DOUBLINGS = 3, 6  # of one such factor, and of a density that stays vague
 _MOST_WORK = 5e7  # readings times the square of the state's size; of a longer log, the middle is used
 _CLEAR = 2.0  # of the negative log-likelihood
 
@@ -75,9 +75,8 @@ def _unfitted(scenario: Scenario, missing: list[str], why: str) -> Refinement:
 
 
 def _middle(log: Log, size: int) -> Log:
-    kept = int(
-        len(log) * min(1.0, _MOST_WORK / size**2 / max(np.count_nonzero(log.readings == log.readings), 1))
-    )
+    readings = max(int(np.sum(~np.isnan(log.readings))), 1)
+    kept = int(len(log) * min(1.0, _MOST_WORK / size**2 / readings))
     first = (len(log) - max(kept, 2)) // 2
     return log.select(slice(first, len(log) - first))
 
@@ -111,4 +110,12 @@ def _most_likely(
                 if cost(other) > cost(best) - (_CLEAR / 4 if other is smaller else 0.0):
                     break
                 best = other
-    return best, {index for index in free if cost(scaled(best, index, 1 / 3)) < cost(best) + _CLEAR}
+    vague = {index for index in free if cost(scaled(best, index, 1 / 3)) < cost(best) + _CLEAR}
+    for index in vague:
+        # Of the values that the log cannot tell apart, the largest claims least.
+        limit = cost(best) + _CLEAR / 2
+        for _ in range(_MOST_DOUBLINGS):
+            if cost(scaled(best, index, 2.0)) > limit:
+                break
+            best = scaled(best, index, 2.0)
+    return best, vague
