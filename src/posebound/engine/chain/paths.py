@@ -24,6 +24,7 @@ from posebound.model.motion import GRAVITY
 # The steps of an IMU or of odometry follow a path closely enough if they are no longer than this.
 LONGEST_STEP = 0.02
 _CERTAIN = 1e100  # a true force holds no noise, so it always counts as a push
+_CHUNK = 8192  # poses, so that intermediate arrays stay in the cache
 _MOST_STEPS = 200  # between two epochs
 
 
@@ -67,5 +68,9 @@ def true_drives(states: States, curve: Curve, starts: Floats, ends: Floats) -> F
 
 
 def body_poses(states: States, table: Floats) -> Poses:
-    matrices = from_quaternions(table[:, QUATERNION:])
-    return Poses(table[:, POSITION : POSITION + 3] - matrices @ states.mount, matrices)
+    poses = Poses(table[:, POSITION : POSITION + 3].copy(), np.empty((len(table), 3, 3)))
+    for start in range(0, len(table), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        poses.matrices[some] = from_quaternions(table[some, QUATERNION:])
+        poses.positions[some] -= poses.matrices[some] @ states.mount
+    return poses

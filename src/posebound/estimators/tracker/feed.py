@@ -62,11 +62,10 @@ class Samples(NamedTuple):
 
 def drives_from(states: States, samples: Samples, start: float, ends: Floats, causal: bool) -> Floats:
     """For steps, one after another, that each lie between two samples. A ``causal`` drive uses no later sample."""
-    starts = np.concatenate([[start], ends[:-1]])
-    drives, is_imu = states.drives(len(starts)), states.motion.model == "imu"
+    drives, is_imu = states.drives(len(ends)), states.motion.model == "imu"
     if states.motion.model == "constant_velocity" and not len(samples.times):
         return drives
-    last = np.searchsorted(samples.times, starts, "right") - 1
+    last = np.searchsorted(samples.times, np.concatenate([[start], ends[:-1]]), "right") - 1
     stale = last < 0
     if len(samples.times):
         now, before = np.maximum(last, 0), np.maximum(last - 1, 0)
@@ -96,10 +95,10 @@ def sensed_table(
     states: States, log: Log | None, components: Any, count: int
 ) -> tuple[Floats, dict[str, int]]:
     """(epochs, 6) of the components that other sensors give, NaN for the rest; and notes."""
+    if not states.freedom.informed and not components and not (log and log.components):
+        return np.broadcast_to(np.nan, (count, 6)), {}
     values, notes = sensed_values(states.scenario, log, components, count)
-    return np.where(
-        component_weights(states) > 0 if states.freedom.informed else False, values, np.nan
-    ), notes
+    return np.where(component_weights(states) > 0, values, np.nan), notes
 
 
 class Columns:
