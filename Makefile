@@ -16,7 +16,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/.installed-dev
-	for name in single batch estimator accuracy logs radios truths sites maps placement survey planner; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in single batch estimator accuracy logs radios truths sites maps placement survey tracking planner; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
