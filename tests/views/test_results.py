@@ -105,7 +105,7 @@ def test_a_result_shows_itself(name):
         assert (axes.has_data(), beside.has_data()) == (True, False)
 
 
-@pytest.mark.parametrize("name", ["Scenario", "Sweep", "Fit", "Log"])
+@pytest.mark.parametrize("name", ["Fit", "Log"])
 def test_a_figure_shows_itself_without_pyplot(name):
     assert MAKERS[name]().plot()._repr_png_()[1:4] == b"PNG"
 

@@ -74,7 +74,8 @@ def _tag_columns(scenario: Scenario, fit: Fit, rejected: Bools) -> dict[str, Any
     lacking = incomplete(scenario, fit)
     if not lacking.any() or np.isnan(fit.tag_positions[lacking]).all() or fit.tag_bounds_m is None:
         return {}
-    places, columns = np.where(rejected[:, None, None], np.nan, fit.tag_positions), {}
+    places = np.where(rejected[:, None, None], np.nan, fit.tag_positions)
+    columns: dict[str, Any] = {}
     for index, name in enumerate(scenario.tags.names):
         columns |= {
             f"tag_{name}_{axis}": values for axis, values in zip("xyz", places[:, index].T, strict=False)

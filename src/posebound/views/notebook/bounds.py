@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from posebound.bounds.batch import Bounds
+    from posebound.bounds.tracking import TrackBound
 
 _MOST_PARTS, _MOST_BARS = 3, 20
 
@@ -53,7 +54,8 @@ def pose_row(bound: Bound) -> dict[str, Any]:
     return row
 
 
-class BoundView(View[Bound]):
+class BoundView(View):
+    result: Bound
     quantities = ("body", "layout")
 
     def line(self) -> str:
@@ -79,7 +81,8 @@ class BoundView(View[Bound]):
         (draw_body if quantity == "body" else draw_layout)(axes, self.result)
 
 
-class InformationView(View[Information]):
+class InformationView(View):
+    result: Information
     quantities = BoundView.quantities
 
     def line(self) -> str:
@@ -105,7 +108,9 @@ class InformationView(View[Information]):
         BoundView(self.result.bound()).draw(axes, quantity)
 
 
-class ContributionsView(View[Contributions]):
+class ContributionsView(View):
+    result: Contributions
+
     def line(self) -> str:
         return ", ".join(words.count(len(parts), kind) for kind, parts in self._kinds().items())
 
@@ -136,7 +141,9 @@ def _part_name(name: str | Link | PairLink) -> str:
     return f"{name.tag}–{name.anchor}{reference} {name.type}, group {name.group}"
 
 
-class BoundsView(View["Bounds"]):
+class BoundsView(View):
+    result: Bounds
+
     def line(self) -> str:
         bounds = self.result
         typical = (
@@ -156,7 +163,8 @@ class BoundsView(View["Bounds"]):
         axes.set_xlabel("number of the pose")
 
 
-class TrackBoundView(View["TrackBound"]):
+class TrackBoundView(View):
+    result: TrackBound
     quantities = (*QUANTITIES, "path")
 
     def line(self) -> str:

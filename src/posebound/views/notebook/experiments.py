@@ -25,8 +25,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from posebound.studies.paper import PaperResult
+    from posebound.studies.simulation.simulate import Simulation
+    from posebound.studies.simulation.tracking import TrackSimulation
+    from posebound.studies.sweep import Sweep
 
-class SimulationView(View["Simulation"]):
+
+class SimulationView(View):
+    result: Simulation
+
     def line(self) -> str:
         rows = self.result.rows
         names = listed(dict.fromkeys(row.estimator for row in rows), 4)
@@ -53,7 +60,8 @@ class SimulationView(View["Simulation"]):
         draw_rmse(axes, self.result, quantity)
 
 
-class TrackSimulationView(View["TrackSimulation"]):
+class TrackSimulationView(View):
+    result: TrackSimulation
     quantities = TrackBoundView.quantities
 
     def line(self) -> str:
@@ -82,7 +90,9 @@ class TrackSimulationView(View["TrackSimulation"]):
         trials_course(self.result).draw(axes, quantity)
 
 
-class SweepView(View["Sweep"]):
+class SweepView(View):
+    result: Sweep
+
     def line(self) -> str:
         axes = " × ".join(f"{len(values)} of {name}" for name, values in self.result.axes.items())
         return f"{words.count(len(self.result.bounds), 'scenario')} ({axes})"
@@ -125,7 +135,9 @@ class SweepView(View["Sweep"]):
         draw_sweep(axes, self.result, quantity, x)
 
 
-class PaperResultView(View["PaperResult"]):
+class PaperResultView(View):
+    result: PaperResult
+
     def line(self) -> str:
         return f"{words.count(len(self.result.points), 'point')}, from {words.count(self.result.trials, 'trial')} each"
 

@@ -32,10 +32,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from posebound.estimators.shape import ShapeFit
+    from posebound.estimators.tracker.result import Track
+    from posebound.studies.calibration.calibrate import Calibration
+    from posebound.studies.evaluation.evaluate import Evaluation
+    from posebound.studies.survey.survey import Survey
     from posebound.views.figures.track_figure import Course
 
 
-class FitView(View[Fit]):
+class FitView(View):
+    result: Fit
     quantities = ("path", *QUANTITIES)
     suffixes = (".csv", *TUM_SUFFIXES)
 
@@ -85,7 +91,7 @@ class FitView(View[Fit]):
 
 
 class TrackView(FitView):
-    result: Any
+    result: Track
 
     @property
     def _times(self) -> Any:
@@ -95,7 +101,8 @@ class TrackView(FitView):
         return {**super().columns(), **along_axes("v{}", self.result.velocities)}
 
 
-class ShapeFitView(View["ShapeFit"]):
+class ShapeFitView(View):
+    result: ShapeFit
     quantities = ("path",)
 
     def line(self) -> str:
@@ -116,7 +123,8 @@ class ShapeFitView(View["ShapeFit"]):
         Course(None, None, self.result.centroids, []).draw(axes, quantity)
 
 
-class CalibrationView(View["Calibration"]):
+class CalibrationView(View):
+    result: Calibration
     quantities = ("residuals",)
 
     def line(self) -> str:
@@ -142,7 +150,9 @@ class CalibrationView(View["Calibration"]):
             draw_by_anchor(axes, self.result, group)
 
 
-class EvaluationView(View["Evaluation"]):
+class EvaluationView(View):
+    result: Evaluation
+
     def line(self) -> str:
         score = self.result.position
         return f"{words.count(score.count, 'pose')}, RMSE {words.length(score.rmse)}, bound {words.length(score.bound)}"
@@ -178,7 +188,8 @@ class EvaluationView(View["Evaluation"]):
         draw_errors(axes, self.result, quantity)
 
 
-class SurveyView(View["Survey"]):
+class SurveyView(View):
+    result: Survey
     quantities = ("above",)
 
     def line(self) -> str:

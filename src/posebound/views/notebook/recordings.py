@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LogView(View[Log]):
+class LogView(View):
+    result: Log
     quantities = ("readings",)
 
     def line(self) -> str:
@@ -68,7 +69,8 @@ class LogView(View[Log]):
             super().write(path)
 
 
-class TrajectoryView(View[Trajectory]):
+class TrajectoryView(View):
+    result: Trajectory
     quantities = ("path",)
     suffixes = (".csv", *TUM_SUFFIXES)
 
@@ -92,7 +94,8 @@ class TrajectoryView(View[Trajectory]):
         write_trajectory(path, self.result)
 
 
-class ImuView(View[Imu | Odometry]):
+class ImuView(View):
+    result: Imu | Odometry
     quantities: ClassVar[Sequence[str]] = ("angular_velocity", "acceleration")
 
     def line(self) -> str:

@@ -29,11 +29,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from posebound.studies.maps.result import Coverage, CoverageSummary
+    from posebound.studies.placement.place import PlacementResult
+    from posebound.views.report.report import Report
+
 
 _MAPS = (*QUANTITIES, "horizontal_95", "anchors_heard", "verdict")
 
 
-class ScenarioView(View[Scenario]):
+class ScenarioView(View):
+    result: Scenario
     quantities = ("above", "side")
     suffixes = (".yaml", ".yml", ".json", ".csv")
 
@@ -75,7 +80,8 @@ def _limits(requirement: Requirement | None, scenario: Scenario) -> Requirement:
     return given_requirement(requirement)._for_body(scenario._is_point)
 
 
-class CoverageView(View["Coverage"]):
+class CoverageView(View):
+    result: Coverage
     quantities = _MAPS
     suffixes = (".csv", ".npz")
 
@@ -113,7 +119,9 @@ class CoverageView(View["Coverage"]):
         write_coverage(path, self.result, _limits(requirement, self.result.scenario))
 
 
-class CoverageSummaryView(View["CoverageSummary"]):
+class CoverageSummaryView(View):
+    result: CoverageSummary
+
     def line(self) -> str:
         summary, position = self.result, self.result.position_bound_m
         within = "" if summary.within_share is None else f", {words.percent(summary.within_share)} pass"
@@ -136,7 +144,8 @@ class CoverageSummaryView(View["CoverageSummary"]):
         )
 
 
-class PlacementResultView(View["PlacementResult"]):
+class PlacementResultView(View):
+    result: PlacementResult
     quantities = _MAPS
 
     @property
@@ -167,7 +176,8 @@ class PlacementResultView(View["PlacementResult"]):
         CoverageView(self.result.after).draw(axes, quantity, self.result._requirement)
 
 
-class ReportView(View["Report"]):
+class ReportView(View):
+    result: Report
     quantities = ("verdict", *_MAPS[:-1])
     suffixes = (".html", ".htm", ".csv")
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Shown = TypeVar("Shown")
 Columns = Mapping[str, Cells]
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 QUANTITIES = ("position", "orientation")
@@ -29,7 +28,7 @@ MOST_ROWS = 24
 _FIRST_ROWS, _FIRST_COLUMNS = 5, 10
 
 
-class View(ABC, Generic[Shown]):
+class View(ABC):
     """A subclass gives the ``line``, the ``columns`` and one panel, and overrides what else its result has."""
 
     # The panels that ``draw`` knows, with the default first.
@@ -37,7 +36,7 @@ class View(ABC, Generic[Shown]):
     # The kinds of file that ``write`` knows.
     suffixes: ClassVar[Sequence[str]] = (".csv",)
 
-    def __init__(self, result: Shown) -> None:
+    def __init__(self, result: Any) -> None:
         self.result = result
 
     @abstractmethod

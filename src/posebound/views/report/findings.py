@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from posebound.bounds.unobservable import coordinates
 from posebound.model.requirement import Requirement
-from posebound.studies.maps.result import Coverage
+from posebound.studies.maps.result import Coverage, Spread
 from posebound.studies.maps.weak_places import WeakArea, weak_areas
 from posebound.views import words
 from posebound.views.terminal import coverage_tables
@@ -81,6 +81,7 @@ class Findings:
             yield "The figures are those of a tracking filter that has settled."
 
     def _reach(self, statistic: str) -> str:
+        parts: list[tuple[str, Spread, Callable[[float], str]]]
         parts = [("position", self.summary.position_bound_m, words.length)]
         if self._turns:
             parts.append(("orientation", self.summary.orientation_bound_rad, words.angle))
