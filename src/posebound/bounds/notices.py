@@ -23,6 +23,7 @@ from posebound.model.scenario import Scenario
 from posebound.sensors.noise.von_mises import VonMises
 
 LARGE_ANGLE = 0.5
+_LARGE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,13 @@ def pose_notices(joint: Joint) -> Iterator[Notice]:
             "large_orientation_bound",
             f"The orientation bound is {math.degrees(joint.orientation_bound[0]):.3g}°. A Cramér-Rao bound is "
             "local, and says little about errors this large. Spread the tags, or lower the noise.",
+        )
+    nearest = np.linalg.norm(system.linearisation.sight[system.weight > 0], axis=1).min(initial=np.inf)
+    if _LARGE_SHARE * nearest < joint.position_bound[0] < np.inf:
+        yield Notice(
+            "large_position_bound",
+            f"The position bound of {joint.position_bound[0]:.3g} m is not small beside the {nearest:.3g} m to the "
+            "nearest anchor. A Cramér-Rao bound is local, so errors may be far larger; simulate shows how large.",
         )
     if gimbal_locked(system.poses)[0] and np.isinf(joint.rpy_variances).all():
         yield Notice(
