@@ -25,6 +25,7 @@ def rescaled(scenario, factor):
         anchors=scenario.anchors.replace(positions=scenario.anchors.positions * factor),
         tags=scenario.tags.replace(positions=scenario.tags.positions * factor),
         pose=pb.Pose(scenario.pose.position * factor, scenario.pose.rotation),
+        confined=scenario.confined and pb.Box(scenario.confined.min * factor, scenario.confined.max * factor),
         measurements=[
             group.replace(noise=group.noise.scaled(factor)) if group.type.name == "range" else group
             for group in scenario.measurements

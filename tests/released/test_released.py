@@ -18,6 +18,8 @@ STORED = ROOT / "tests" / "stored"
 COMMANDS = json.loads((STORED / "commands.json").read_text())
 # How a value is computed is no part of the API.
 HARMLESS = (griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE,)
+# The release's needed two private arguments, so no program could call it.
+PRIVATE_CONSTRUCTOR = ["Coverage", "__init__"]
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,11 @@ def public_api(source):
 
 def breaks(old, new):
     found = griffe.find_breaking_changes(public_api(old), public_api(new))
-    return [f"{each.obj.name}: {each.kind.value}" for each in found if each.kind not in HARMLESS]
+    return [
+        f"{each.obj.name}: {each.kind.value}"
+        for each in found
+        if each.kind not in HARMLESS and each.obj.path.split(".")[-2:] != PRIVATE_CONSTRUCTOR
+    ]
 
 
 def test_names_and_arguments_stay(released_source):

@@ -59,7 +59,7 @@ def test_a_mirror_ambiguity_is_reported():
     assert [
         notice.code
         for notice in pb.coverage(
-            example("warehouse").replace(known=[]), pb.Region([20, 3, 0], [20, 9, 0], 3)
+            example("warehouse").replace(known=[], confined=None), pb.Region([20, 3, 0], [20, 9, 0], 3)
         ).warnings
     ] == ["mirror_ambiguity"]
 

@@ -166,7 +166,9 @@ def test_an_interruption_keeps_the_best_so_far_and_a_good_start_is_never_made_wo
 def test_a_ceiling_layout_is_reported_as_ambiguous():
     room = example("room")
     scenario = room.replace(
-        region=pb.Region([3, 3, 1], [9, 5, 1], 2), placement=pb.Placement([pb.Box([0, 0, 3], [12, 8, 3])])
+        region=pb.Region([3, 3, 1], [9, 5, 1], 2),
+        placement=pb.Placement([pb.Box([0, 0, 3], [12, 8, 3])]),
+        confined=None,
     )
     assert "mirror_ambiguity" in [notice.code for notice in pb.place(scenario, starts=1).warnings]
 

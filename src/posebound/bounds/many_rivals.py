@@ -81,11 +81,11 @@ def _shared_variance(system: System) -> Floats:
     for source in system.sources:
         if source.covariance is None and np.isfinite(source.sigma).all():
             sharers = np.zeros((len(heard), len(source.sigma)))
-            np.add.at(sharers, (slice(None), source.parameter), heard[:, source.row])
+            np.add.at(sharers.T, source.parameter, heard[:, source.row].T)
             each = (sharers * source.sigma**2)[:, source.parameter] * factors[
                 :, source.row, source.factor
             ] ** 2
-            np.add.at(variance, (slice(None), source.row), each)
+            np.add.at(variance.T, source.row, each.T)
     return variance
 
 

@@ -103,7 +103,7 @@ class NoiseModel(ABC):
 
     def _overrides(self, method: str) -> bool:
         """Whether a method is the user's own code, which the formulas of a built-in parent do not describe."""
-        return not getattr(type(self), method).__module__.startswith("posebound.")
+        return not str(getattr(type(self), method).__module__).startswith("posebound.")
 
     def _misfit(self, reading: Floats, g: Floats) -> Misfit:
         return numeric_misfit(self.log_density, reading, g, self.information(g), self._mean_error)

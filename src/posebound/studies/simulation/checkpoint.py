@@ -79,7 +79,7 @@ def _own_code(campaign: Campaign) -> list[Any]:
     for group in campaign.scenario.measurements:
         if not isinstance(group.type, BuiltInType):
             parts += [group.type.value, group.type.gradient]
-        if not type(group.noise).__module__.startswith("posebound."):
+        if not str(type(group.noise).__module__).startswith("posebound."):
             parts.append(type(group.noise))
     return [part for part in parts if callable(part)]
 
