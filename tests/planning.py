@@ -48,7 +48,7 @@ _WALLS = [
 ]
 
 
-def workshop(folder, step=2.5):
+def workshop(folder, step=2):
     picture = Image.new("L", (600, 360), 255)
     for wall in _WALLS:
         for ends in itertools.pairwise(wall):
