@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from moving import TIME, case, path_for
+from scipy.signal import lfilter
 from support import shared
 
 import posebound as pb
+from posebound.studies.evaluation.tracked_bounds import correlated_epochs
 
 SAMPLES = [[0.1, 0.2, 0.3, 1.0, 2.0, 9.5], [0.4, 0.5, 0.6, 3.0, 4.0, 9.9]]
 ROS = [f"{name}.{axis}" for name in ("angular_velocity", "linear_acceleration") for axis in "xyz"]
@@ -100,6 +102,28 @@ def test_a_synthetic_run_is_tracked_and_scored_against_the_bound_over_time(cli):
         result = cli("evaluate", scenario, "poses.csv", "--truth", "truth.csv", "--part", "3:", "--json").json
         assert f"poses compared with the {name}'s bound over time" in result["notes"]
         assert result["position"]["ratio"] == pytest.approx(1, abs=0.3)
+
+
+def test_single_epochs_meet_their_own_bound_where_a_filter_gains_little():
+    cruise = case("trolley_cruise")
+    restless = pb.Motion(
+        "constant_velocity", acceleration_noise_density=5, angular_acceleration_noise_density=5
+    )
+    scenario = cruise.replace(motion=restless, measurements=[cruise.measurements[0].replace(rate=10)])
+    run = pb.synthetic_run(scenario, path_for(scenario, 5))
+    fit = pb.estimate(scenario, run.log)
+    poses = pb.Trajectory(
+        run.log.times, fit.positions, fit.rotations, covariances=fit.covariances, status=fit.status
+    )
+    result = pb.evaluate(scenario, poses, run.truth)
+    np.testing.assert_allclose(result.bounds[:, 0], fit.position_bound_m, rtol=0.01)
+    assert not any("over time" in note for note in result.notes)
+
+
+def test_a_trackers_lasting_errors_count_as_fewer_epochs():
+    white = np.random.default_rng(0).normal(size=(100_000, 3))
+    assert correlated_epochs(white) == pytest.approx(1, abs=0.01)
+    assert correlated_epochs(lfilter([1], [1, -0.9], white, axis=0)) == pytest.approx(1.81 / 0.19, rel=0.05)
 
 
 def test_calibration_finds_the_slow_share_and_the_densities():

@@ -21,28 +21,27 @@ _ABSURD = 20.0
 
 def epoch_bounds(
     scenario: Scenario, poses: Trajectory, truth: Poses, threads: int | None, tracked: str | None = None
-) -> tuple[Floats, dict[str, int]]:
-    """(n, 2), of position and orientation, and a note where that is not the bound of all visible links.
+) -> tuple[Floats, dict[str, int], bool]:
+    """Both bounds (n, 2), a note unless they rest on all visible links, and whether they are bounds over time.
 
     ``estimate`` states the bound of the readings that each epoch had. Another estimator's covariance is no bound.
     ``tracked`` asks for the bound over time of a ``filter`` or a ``smoother``.
     """
     if tracked is not None:
         name = choice("estimator", tracked, tracked_bounds.ESTIMATORS, ("tracked",))
-        return tracked_bounds.bounds_over_time(scenario, poses, truth)[name], tracked_bounds.note_for(
-            name, len(poses)
-        )
+        bounds = tracked_bounds.bounds_over_time(scenario, poses, truth)[name]
+        return bounds, tracked_bounds.note_for(name, len(poses)), True
     size = scenario.dimension
     result = bound_many(scenario, truth.positions[:, :size], truth.matrices, threads=threads)
     bounds = np.c_[result.position_bound_m, result.orientation_bound_rad]
     if poses.covariances is None or poses.status is None or not np.isin(poses.status, STATUSES).all():
-        return bounds, {}
+        return bounds, {}, False
     variances = np.einsum("nii->ni", poses.covariances)
     with np.errstate(all="ignore"):
         stated = np.sqrt(np.c_[variances[:, :size].sum(axis=1), variances[:, size:].sum(axis=1)])
         ratios = stated / bounds
     if over_time := tracked_bounds.recognised(scenario, poses, truth, stated, bounds):
-        return over_time
+        return *over_time, True
     sound = np.isin(poses.status, ("fine", "ambiguous"))
     for block, ratio in enumerate(ratios.T):
         # An unsound pose states the bound of a wrong place, so it takes the usual share of links.
@@ -51,7 +50,6 @@ def epoch_bounds(
         usual = np.median(ratio[usable]) if usable.any() else 1.0
         ratios[~usable | (ratio > _ABSURD * usual), block] = usual
     if np.quantile(np.abs(np.log(ratios[:, 0])), 0.9) < _ALIKE:
-        return bounds, {}
-    return bounds * ratios, {
-        "poses compared with the bound of their own readings, as their file states it": len(poses)
-    }
+        return bounds, {}, False
+    note = "poses compared with the bound of their own readings, as their file states it"
+    return bounds * ratios, {note: len(poses)}, False

@@ -18,6 +18,7 @@ from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.evaluation import alignment
 from posebound.studies.evaluation.epoch_bounds import epoch_bounds
 from posebound.studies.evaluation.hints import ABOVE, hints
+from posebound.studies.evaluation.tracked_bounds import correlated_epochs
 from posebound.studies.scores import Score, block_sums, both_scores, nees_sums
 from posebound.studies.truth import Truth
 
@@ -101,16 +102,23 @@ def evaluate(
     elif not reference.oriented and poses.rotations is not None:
         true_poses = Poses(true_poses.positions, poses.rotations.as_matrix())
     errors = _errors(scenario, poses, true_poses, oriented, notes)
-    bounds, bound_notes = epoch_bounds(scenario, poses, true_poses, threads, tracked)
+    bounds, bound_notes, over_time = epoch_bounds(scenario, poses, true_poses, threads, tracked)
     judged = bounds[:, : 1 if scenario._is_point else 2]
     notes |= bound_notes | {
         "poses with an infinite bound, left out of that score": int(np.isinf(judged).any(axis=1).sum())
     }
-    scores, nees = _scores(errors, bounds, size), _nees(poses, errors, size, oriented)
+    scores, nees = _scores(errors, bounds, size, over_time), _nees(poses, errors, size, oriented)
     calibrated = calibrated or any(group.offsets or group.scale != 1 for group in scenario.measurements)
     for (name, block), score in zip(_BLOCKS.items(), scores, strict=True):
         found += hints(
-            name, score, errors[:, block], velocities[:, block], true_poses.matrices, time_offset, calibrated
+            name,
+            score,
+            errors[:, block],
+            velocities[:, block],
+            true_poses.matrices,
+            time_offset,
+            calibrated,
+            over_time,
         )
     if 0.5 < nees < ABOVE**2 and any(hint.code == "noise_understated" for hint in found):
         message = (
@@ -187,12 +195,16 @@ def _errors(
     return errors
 
 
-def _scores(errors: Floats, bounds: Floats, dimension: int) -> list[PathScore]:
+def _scores(errors: Floats, bounds: Floats, dimension: int, over_time: bool) -> list[PathScore]:
     pairs = [(errors[:, block], bound) for block, bound in zip(_BLOCKS.values(), bounds.T, strict=True)]
     scores = []
     for score, (block, bound) in zip(
         both_scores(np.concatenate([block_sums(*pair) for pair in pairs]), dimension), pairs, strict=True
     ):
+        if over_time:
+            widening = np.sqrt(correlated_epochs(block))
+            low, high = (score.rmse + widening * (end - score.rmse) for end in score.interval)
+            score = replace(score, interval=(max(float(low), 0.0), float(high)))
         sizes = np.linalg.norm(block, axis=1)
         sizes = sizes[np.isfinite(sizes + bound)]
         median, p95 = np.quantile(sizes, [0.5, 0.95]).tolist() if len(sizes) else (np.nan, np.nan)

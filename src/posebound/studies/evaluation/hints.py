@@ -44,6 +44,7 @@ def hints(
     matrices: Floats,
     time_offset: float,
     calibrated: bool,
+    tracked: bool,
 ) -> Iterator[Notice]:
     """Each cause is taken out of the errors before the next is looked for."""
     if score.ratio < _BELOW and score.interval[1] < score.bound:
@@ -110,6 +111,10 @@ def hints(
             f"antenna patterns, survey error); {remedy['slow_bias']}"
         ),
     )
+    if tracked:
+        # A tracker's errors change slowly whatever their cause.
+        del causes["slow_bias"]
+        remedy["noise_understated"] = "calibrate, and check the noise densities under 'motion'"
     found = {code: cause for code, cause in causes.items() if cause[0] > 0.2 * excess}
     for code, (part, text) in found.items():
         yield Notice(code, f"About {min(part / squared.sum(), 1):.0%} of the squared {name} error: {text}.")

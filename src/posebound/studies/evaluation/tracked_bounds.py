@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.signal import fftconvolve
 
 from posebound.base.arrays import Floats
 from posebound.bounds.tracking import bound_track
@@ -38,6 +39,21 @@ def note_for(name: str, count: int) -> dict[str, int]:
     return {f"poses compared with the {name}'s bound over time": count}
 
 
+def _unlike(stated: Floats, bounds: Floats) -> float:
+    return float(np.median(np.nan_to_num(np.abs(np.log(stated / bounds))[:, 0], nan=np.inf)))
+
+
+def correlated_epochs(errors: Floats) -> float:
+    """How many successive errors (n, 3) of a tracker say as much about their RMS as one independent error."""
+    errors = errors[np.isfinite(errors).all(axis=1)]
+    if len(errors) < 2 or not np.ptp(errors, axis=0).any():
+        return 1.0
+    centred = errors - errors.mean(axis=0)
+    products = fftconvolve(centred, centred[::-1], axes=0).sum(axis=1)[len(errors) - 1 :]
+    correlations = products[1:] / products[0]
+    return float(1 + 2 * np.sum(correlations[: np.argmax(correlations <= 0)] ** 2))
+
+
 def recognised(
     scenario: Scenario, poses: Trajectory, truth: Poses, stated: Floats, instant: Floats
 ) -> tuple[Floats, dict[str, int]] | None:
@@ -53,9 +69,10 @@ def recognised(
     )
     with np.errstate(all="ignore"):
         if is_complete and all(group.rate for group in scenario.measurements):
-            for name, bounds in bounds_over_time(scenario, poses, truth).items():
-                if np.median(np.nan_to_num(np.abs(np.log(stated / bounds))[:, 0], nan=np.inf)) < _ALIKE:
-                    return bounds, note_for(name, len(poses))
+            choices = bounds_over_time(scenario, poses, truth)
+            name = min(choices, key=lambda name: _unlike(stated, choices[name]))
+            if _unlike(stated, choices[name]) < min(_ALIKE, _unlike(stated, instant)):
+                return choices[name], note_for(name, len(poses))
         if not np.median(np.nan_to_num(stated / instant, nan=1.0)[:, 0]) < _SHARPER:
             return None
     return stated, {
