@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import tarfile
@@ -116,3 +117,15 @@ def test_stored_logs_and_poses_open():
     scenario = pb.load(STORED / "room.yaml")
     log, poses = pb.read_log(STORED / "log.csv", scenario), pb.read_trajectory(STORED / "poses.csv", 3)
     assert pb.estimate(scenario, log).positions == pytest.approx(poses.positions, abs=1e-4)
+
+
+def test_a_log_and_a_fit_pickle_even_if_their_scenario_does_not():
+    own = pb.MeasurementType("distance", lambda x, y, z: (x**2 + y**2) ** 0.5)
+    scenario = pb.Scenario(
+        [[0, 0], [8, 0], [8, 6]], [[0, 0]], pb.Measurement(own, pb.Normal(0.05)), pb.Pose([3, 2])
+    )
+    log, _ = pb.synthetic_log(scenario, 3)
+    fit = pb.estimate(scenario, log)
+    log_again, fit_again = pickle.loads(pickle.dumps((log, fit)))
+    assert (log_again.readings == log.readings).all()
+    assert (fit_again.positions == fit.positions).all()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from importlib import import_module
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -43,3 +44,14 @@ class Result:
     def save(self, path: str | PathLike[str], **options: Any) -> None:
         """Write the figure to a .png, .svg or .pdf file, the table to a .csv file, or what the command writes."""
         self._view.save(path, **options)
+
+
+class Recording(Result):
+    """Plain arrays, with a ``_scenario`` that only labels their figures and tables."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(vars(self).get("_scenario"))
+        except (pickle.PicklingError, AttributeError, TypeError):  # such as a type that is a lambda
+            return vars(self) | {"_scenario": None}
+        return vars(self)

@@ -17,7 +17,7 @@ from posebound.base.progress import Progress
 from posebound.base.threads import in_chunks
 from posebound.bounds.joint import careful_chunk, masked_covariance
 from posebound.bounds.notices import motion_notices
-from posebound.bounds.unbounded import block_bounds, named_motions
+from posebound.bounds.unbounded import free_bounds, named_motions
 from posebound.bounds.unobservable import FreeMotion
 from posebound.engine.chain import motion
 from posebound.engine.chain.readings import component_gradients, component_weights
@@ -237,7 +237,7 @@ def settled_bounds(
 
     def fill(chunk: slice) -> None:
         found = settled.covariances(System.at(scenario, poses[chunk]))[0]
-        bounds[:, chunk] = block_bounds(settled.states, found)
+        bounds[:, chunk] = free_bounds(settled.states, found)
         if covariances is not None:
             covariances[chunk] = found[:, : covariances.shape[1], : covariances.shape[1]]
 
@@ -249,7 +249,7 @@ def tracked_bound(system: System) -> TrackedBound:
     """At the one pose of a system, with the readings and weights that it has."""
     settled = Settled(system.scenario)
     covariance, free = settled.covariances(system)
-    position, orientation = (float(bound[0]) for bound in block_bounds(settled.states, covariance))
+    position, orientation = (float(bound[0]) for bound in free_bounds(settled.states, covariance))
     directions, strengths, _ = np.linalg.svd(free[0], full_matrices=False)
     motions = named_motions(system, directions[:, strengths > _LEAK])
     notices = tuple(motion_notices(system.scenario))

@@ -14,7 +14,7 @@ from posebound.base.result import Result
 from posebound.bounds.joint import masked_covariance
 from posebound.bounds.notices import motion_notices, scenario_notices
 from posebound.bounds.unbounded import (
-    block_bounds,
+    free_bounds,
     named_motions,
     unbounded_components,
     unbounded_directions,
@@ -153,8 +153,8 @@ def bound_along(
         curve.start + epochs,
         poses.positions[:, : scenario.dimension],
         received,
-        *block_bounds(states, filtered),
-        *block_bounds(states, smoothed),
+        *free_bounds(states, filtered),
+        *free_bounds(states, smoothed),
         filtered[:, axes][:, :, axes],
         smoothed[:, axes][:, :, axes],
         named_motions(System.at(scenario, poses[first : first + 1]), free),

@@ -10,6 +10,7 @@ from posebound.bounds.unobservable import FreeMotion, free_motions
 from posebound.engine.chain.states import States
 from posebound.engine.inversion import Inverse
 from posebound.engine.system import System
+from posebound.geometry.pose import block_bounds
 from posebound.model.freedom import Freedom
 
 # A deviation beyond this many sizes of the site, or this many radians, comes from the diffuse start alone.
@@ -25,14 +26,15 @@ def unbounded_components(states: States, covariances: Floats) -> Bools:
     return np.asarray(~(np.diagonal(covariances, axis1=1, axis2=2) < _limits(states) ** 2))
 
 
-def block_bounds(states: States, covariances: Floats) -> tuple[Floats, Floats]:
+def free_bounds(states: States, covariances: Floats) -> tuple[Floats, Floats]:
     """The RMS errors of position and orientation. One whose components are all known is exactly 0."""
-    variances = np.diagonal(covariances, axis1=1, axis2=2)
-    position, orientation = np.sqrt(variances[:, :3].sum(axis=1)), np.sqrt(variances[:, 3:].sum(axis=1))
-    free = states.freedom.free
-    return position if min(free, default=3) < 3 else np.zeros(len(position)), orientation if max(
-        free, default=0
-    ) >= 3 else np.zeros(len(orientation))
+    (position, orientation), free, zeros = (
+        block_bounds(covariances),
+        states.freedom.free,
+        np.zeros(len(covariances)),
+    )
+    moves, turns = min(free, default=3) < 3, max(free, default=0) >= 3
+    return position if moves else zeros, orientation if turns else zeros.copy()
 
 
 def unbounded_directions(states: States, covariance: Floats) -> Floats:

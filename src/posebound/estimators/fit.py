@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats, Ints, in_space, swapped
-from posebound.base.result import Result
+from posebound.base.result import Recording
 from posebound.engine.epochs import Epochs
 from posebound.engine.problem import Problem
-from posebound.estimators.uncertainty import block_bounds
-from posebound.geometry.pose import Poses, pose_axes
+from posebound.geometry.pose import Poses, block_bounds, pose_axes
 from posebound.geometry.rotations import as_scipy, embedded
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
@@ -69,7 +68,7 @@ Method = Callable[[Epochs, Poses | None], Outcome]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
+class Fit(Recording):
     """One entry an epoch. Look at ``status`` before you trust a pose.
 
     ``positions`` (epochs, η) and ``matrices`` (epochs, η, η) are NaN where the readings do not fix them.

@@ -21,8 +21,8 @@ from posebound.engine.separation import (
 )
 from posebound.estimators.goodness import POOR
 from posebound.estimators.search import Search
-from posebound.estimators.uncertainty import Uncertainty, block_bounds
-from posebound.geometry.pose import Poses
+from posebound.estimators.uncertainty import Uncertainty
+from posebound.geometry.pose import Poses, block_bounds
 from posebound.model.propagation import Loss, limits_visibility
 from posebound.model.scenario import Scenario
 

@@ -76,9 +76,3 @@ def _careful(problem: Problem, epochs: Epochs, poses: Poses) -> Joint:
     weights = present if epochs.shares is None else present * epochs.shares**2
     counts = np.add.reduceat(weights, problem.first_slot, axis=1, dtype=float)
     return Joint.of(replace(system, weight=system.weight * counts / problem.scenario._rows.repeats))
-
-
-def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:
-    """The position and orientation bounds of covariances (n, 6, 6)."""
-    bounds = np.sqrt(matrices.reshape(-1, 36)[:, ::7].reshape(-1, 2, 3).sum(axis=2))
-    return bounds[:, 0], bounds[:, 1]

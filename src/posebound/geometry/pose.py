@@ -158,3 +158,9 @@ def checked_positions(positions: ArrayLike, dimension: int) -> Floats:
 def require_count(rotation_count: int, position_count: int) -> None:
     if rotation_count not in (1, position_count):
         raise PoseboundError(f"expected 1 or {position_count}, one for each position, got {rotation_count}")
+
+
+def block_bounds(matrices: Floats) -> tuple[Floats, Floats]:
+    """The position and orientation bounds of covariances (n, 6, 6)."""
+    bounds = np.sqrt(matrices.reshape(-1, 36)[:, ::7].reshape(-1, 2, 3).sum(axis=2))
+    return bounds[:, 0], bounds[:, 1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, choice
-from posebound.base.result import Result
+from posebound.base.result import Recording
 from posebound.geometry.pose import COMPONENTS
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
@@ -56,7 +56,7 @@ class Events:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Log(Result):
+class Log(Recording):
     """Readings in order of time: ``readings`` is (epochs, links) in base units, NaN where missing.
 
     ``times`` is (epochs,) in seconds, Unix seconds for dates; a file without times has its epochs numbered

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from posebound.base.arrays import Bools, Floats
 from posebound.bounds.joint import masked_covariance
-from posebound.bounds.unbounded import block_bounds
+from posebound.bounds.unbounded import free_bounds
 from posebound.engine.chain import motion
 from posebound.engine.chain.paths import body_poses
 from posebound.engine.chain.states import States
@@ -95,5 +95,5 @@ def estimates(
     status = _STATUSES[np.argmax(faults, axis=0)]
     own = covariances if size == 3 else covariances[:, np.array(axes)[:, None], axes]
     return Estimates(
-        poses.positions[:, :size], matrices, velocities, own, *block_bounds(states, covariances), status
+        poses.positions[:, :size], matrices, velocities, own, *free_bounds(states, covariances), status
     )

@@ -16,8 +16,8 @@ from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
 from posebound.estimators.estimate import METHODS, run_method, true_models
 from posebound.estimators.fit import STATUSES
-from posebound.estimators.uncertainty import block_bounds, uncertainty_at
-from posebound.geometry.pose import Poses, pose_axes
+from posebound.estimators.uncertainty import uncertainty_at
+from posebound.geometry.pose import Poses, block_bounds, pose_axes
 from posebound.geometry.rotations import checked_matrices, embedded
 from posebound.model.freedom import Freedom
 from posebound.model.scenario import Scenario
