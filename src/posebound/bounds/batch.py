@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,21 +103,20 @@ def _in_tiles(
     progress: Progress,
 ) -> tuple[Floats, Ints, Floats | None]:
     """On a large site, poses that lie together are taken with just the anchors in their range."""
-    count, done = len(places), 0
+    count, done, parts = len(places), 0, tiles(scenario, places)
+    first = next(parts)
+    if isinstance(first[0], slice):
+        return _Batch(scenario, places, turns_of, covariance).filled(threads, progress)
     table, status = np.empty((results.BOUND_ROWS, count)), np.empty(count, dtype=np.int8)
     matrices = np.empty((count, 6, 6)) if covariance else None
-    for tile, near in tiles(scenario, places):
-        batch = _Batch(
-            near, places[tile], turns_of if isinstance(tile, slice) else _through(tile, turns_of), covariance
+    for tile, near in chain([first], parts):
+        batch = _Batch(near, places[tile], _through(np.asarray(tile), turns_of), covariance)
+        start, done = done, done + len(batch.places)
+        table[:, tile], status[tile], found = batch.filled(
+            threads, part_of(progress, start / count, done / count)
         )
-        size = len(batch.places)
-        part = progress if size == count else part_of(progress, done / count, (done + size) / count)
-        in_chunks(batch.fill, size, batch.chunk_size(core_count(threads)), threads, part)
-        if isinstance(tile, slice):
-            return batch.table[0], batch.status, batch.covariance
-        table[:, tile], status[tile], done = batch.table[0], batch.status, done + size
         if matrices is not None:
-            matrices[tile] = batch.covariance
+            matrices[tile] = found
     return table, status, matrices
 
 
@@ -190,6 +190,10 @@ class _Batch:
         dense = plan.pivots["column"].max(initial=0) + 6
         work = len(plan.steps) + len(plan.entries) + dense**3 // 30
         return 64 * int(np.clip(min(_KERNEL_CHUNK / work, len(self.places) / (4 * threads)) // 64, 4, 512))
+
+    def filled(self, threads: int | None, progress: Progress) -> tuple[Floats, Ints, Floats | None]:
+        in_chunks(self.fill, len(self.places), self.chunk_size(core_count(threads)), threads, progress)
+        return self.table[0], self.status, self.covariance
 
     def fill(self, chunk: slice) -> None:
         flat = self.turns_of(chunk)
