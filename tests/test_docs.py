@@ -32,6 +32,7 @@ def test_examples_run(page, cli):
                 if line.startswith("posebound"):
                     run = cli(*shlex.split(line, comments=True)[1:])
                     assert run.status == 0, f"{line}\n{run.out}{run.err}"
+                    assert page.name != "README.md" or "Warning (" not in run.out + run.err, line
 
 
 def test_the_readmes_output_is_the_commands(cli):

@@ -35,7 +35,7 @@ from posebound.sensors.noise.normal import Normal
 _TOLERANCE = 0.05
 _DESCENTS = 6
 # Compiled or not, a chunk takes about a tenth of a second, so that the search can be stopped.
-_CHUNK_SLOTS = {True: 40_000, False: 8_000}
+_CHUNK_SLOTS = {True: 40_000, False: 16_000}
 
 
 def find_rivals(

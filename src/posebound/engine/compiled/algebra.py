@@ -21,7 +21,7 @@ _BLIND = 1e200
 
 @Kernel
 def lift_sum(work: Any, _: Context) -> None:
-    """Add ``[I; [r]×] S [I; [r]×]ᵀ`` for the arm r to the information, the like to the slope, and clear the sums."""
+    """Add ``[I; [r]×] S [I; [r]×]ᵀ`` for the arm r to the information, and clear the sum S."""
     total, nothing = work.information, (0.0, 0.0, 0.0)
     for i in range(work.count):
         arm, (xx, xy, xz), (yy, yz, zz) = (
@@ -48,11 +48,18 @@ def lift_sum(work: Any, _: Context) -> None:
         total[35, i] += r[2]
         work.strength[0, i] += xx + yy + zz
         work.strength[1, i] += p[0] + q[1] + r[2]
-        add_vector(work.pose_slope, i, vector_at(work.pull, i), 0)
-        add_vector(work.pose_slope, i, cross(arm, vector_at(work.pull, i)), 3)
         put_vector(work.sum, i, nothing, 0)
         put_vector(work.sum, i, nothing, 3)
-        put_vector(work.pull, i, nothing, 0)
+
+
+@Kernel
+def lift_pull(work: Any, _: Context) -> None:
+    """The like for the slope of an estimator's cost."""
+    for i in range(work.count):
+        pull = vector_at(work.pull, i)
+        add_vector(work.pose_slope, i, pull, 0)
+        add_vector(work.pose_slope, i, cross(vector_at(work.arm, i), pull), 3)
+        put_vector(work.pull, i, (0.0, 0.0, 0.0), 0)
 
 
 @Kernel

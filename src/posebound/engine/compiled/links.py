@@ -8,11 +8,20 @@ from typing import Any
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from posebound.engine.compiled.compiler import Kernel
-from posebound.engine.compiled.work import Context, add_vector, matrix_at, put_vector, triple, vector_at
+from posebound.engine.compiled.work import (
+    LANES,
+    Context,
+    add_vector,
+    matrix_at,
+    put_vector,
+    triple,
+    vector_at,
+)
 from posebound.engine.link import evaluate_link, least_clearance, link_ends, to_device
 from posebound.geometry.components import Matrix, Vector, minus, plus, select, times, turned
 from posebound.model.error_sources import BY_ANCHOR_GRADIENT, BY_REFERENCE_GRADIENT
 from posebound.sensors.types.definition import MAX_CONSTANTS, BuiltInType, Formulas, MeasurementType
+from posebound.sensors.types.range import squared_distance
 
 
 @Kernel
@@ -111,3 +120,13 @@ def _add_outer(total: Any, i: int, weight: float, gradient: Vector) -> None:
 def add_to_sum(work: Any, _: Context) -> None:
     for i in range(work.count):
         _add_outer(work.sum, i, work.weight[i], vector_at(work.gradient, i))
+
+
+@Kernel
+def add_distance_to_sum(work: Any, at: Context) -> None:
+    """A plain range's only stage. The outer product of a unit vector needs no square root, which is the slow part."""
+    anchor, weight = triple(at.anchor.position), at.group.repeats * at.group.intensity * at.group.gain**2
+    for i in range(LANES):  # a fixed count is quicker, and idle lanes do no harm
+        sight, _ = link_ends(vector_at(work.position, i), vector_at(work.lever, i), anchor, False)
+        squared = squared_distance(*sight)
+        _add_outer(work.sum, i, select(squared > work.floor[i] ** 2, weight / squared, 0.0), sight)

@@ -107,6 +107,9 @@ def bound_program(plan: Plan, index: int) -> Program:
     if plan.steps["link_variance"][plan.steps["group"] == index].any():
         between.append(noise.add_link_variance)
     between += _nuisance_stages(_factors(plan, index))
+    group = plan.scenario.measurements[index]
+    if not between and group._row_type._traits.distance_power == 1 and group.measured_at != "body":
+        return [links.add_distance_to_sum]
     if not between:
         return [_link_stage(plan, index, valued=False, summed=True)]
     return [_link_stage(plan, index, valued=bool(weigh)), *between, links.add_to_sum]
@@ -187,7 +190,7 @@ class Programs:
         has_clusters = plan.settings["local_count"][0] > 0
         self._programs += [
             [links.set_lever],
-            [algebra.lift_sum],
+            [algebra.lift_sum] if for_group is bound_program else [algebra.lift_sum, algebra.lift_pull],
             bundle if has_clusters else [],
             finish,
             list(last),
