@@ -120,6 +120,18 @@ def test_single_epochs_meet_their_own_bound_where_a_filter_gains_little():
     assert not any("over time" in note for note in result.notes)
 
 
+def test_a_track_without_rates_meets_the_bound_that_it_states():
+    cruise = case("trolley_cruise")
+    run = pb.synthetic_run(cruise, path_for(cruise, 5))
+    jerky = cruise.motion.replace(acceleration_noise_density=10)  # only the heading gains from other epochs
+    scenario = cruise.replace(motion=jerky, measurements=[cruise.measurements[0].replace(rate=None)])
+    fit = pb.track(scenario, run.log)
+    poses = pb.Trajectory(fit.times, fit.positions, fit.rotations, fit.covariances, fit.status)
+    np.testing.assert_allclose(
+        pb.evaluate(scenario, poses, run.truth).bounds[:, 1], fit.orientation_bound_rad
+    )
+
+
 def test_a_trackers_lasting_errors_count_as_fewer_epochs():
     white = np.random.default_rng(0).normal(size=(100_000, 3))
     assert correlated_epochs(white) == pytest.approx(1, abs=0.01)

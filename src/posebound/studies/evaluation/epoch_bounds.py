@@ -49,7 +49,7 @@ def epoch_bounds(
         usable &= sound if (usable & sound).any() else True
         usual = np.median(ratio[usable]) if usable.any() else 1.0
         ratios[~usable | (ratio > _ABSURD * usual), block] = usual
-    if np.quantile(np.abs(np.log(ratios[:, 0])), 0.9) < _ALIKE:
+    if np.quantile(np.abs(np.log(ratios)), 0.9, axis=0).max() < _ALIKE:
         return bounds, {}, False
     note = "poses compared with the bound of their own readings, as their file states it"
     return bounds * ratios, {note: len(poses)}, False

@@ -15,7 +15,7 @@ from posebound.model.scenario import Scenario
 
 ESTIMATORS = ("filter", "smoother")
 _ALIKE = 0.15  # the median of the logarithm of a stated bound over the one that it is taken for
-_SHARPER = 0.9  # poses that state less than this share of one instant's bound have used other instants
+_SHARPER = 0.95  # poses that state less than this share of one instant's bound have used other instants
 
 
 def bounds_over_time(scenario: Scenario, poses: Trajectory, truth: Poses) -> dict[str, Floats]:
@@ -73,7 +73,8 @@ def recognised(
             name = min(choices, key=lambda name: _unlike(stated, choices[name]))
             if _unlike(stated, choices[name]) < min(_ALIKE, _unlike(stated, instant)):
                 return choices[name], note_for(name, len(poses))
-        if not np.median(np.nan_to_num(stated / instant, nan=1.0)[:, 0]) < _SHARPER:
+        shares = np.where(np.isfinite(instant) & (instant > 0), stated / instant, 1.0)
+        if not np.median(np.nan_to_num(shares, nan=1.0), axis=0).min() < _SHARPER:
             return None
     return stated, {
         "poses compared with the bound over time of their own readings, as their file states it": len(poses)
