@@ -236,6 +236,24 @@ def test_walls_are_allowed_for():
     assert row.outcomes["fine"] > 990
 
 
+@pytest.mark.parametrize("place", [[23.4, 0.1], [23.4, -2.5]], ids=["by the outer wall", "outdoors"])
+def test_the_outer_wall_is_taken_off_only_for_a_body_outdoors(place):
+    hall = [[0, 0], [24, 0], [24, 9], [12, 9], [12, 16], [0, 16], [0, 0]]
+    scenario = pb.Scenario(
+        [[0.1, 0.1], [20.6, 0.1], [11.9, 15.9], [12.1, 0.1], [3.4, 15.9], [23.9, 8.9]][
+            : 5 if place[1] > 0 else 6
+        ],
+        [[0, 0]],
+        ranges(0.05),
+        pb.Pose(place),
+        walls=[pb.Wall(hall, material="board")],
+        materials={"board": pb.Material(sigma=0.1, excess=0.1)},
+        region=pb.Region(polygon=hall[:-1], step=1),
+    )
+    (row,) = pb.simulate(scenario, trials=1000).rows
+    assert [row.position.ratio, row.nees] == pytest.approx([1, 1], abs=0.1)
+
+
 def test_too_many_repeats_are_refused_at_once():
     with pytest.raises(pb.PoseboundError, match="6,400,000 readings, above the limit"):
         pb.simulate(cube(ranges(repeats=100_000)), trials=2)

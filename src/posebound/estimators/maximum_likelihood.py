@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from posebound.engine.separation import beyond_confines
 from posebound.estimators import fit, rivals
 from posebound.estimators.fit import Outcome
 from posebound.estimators.goodness import POOR, Goodness
+from posebound.estimators.indoors import Indoors
 from posebound.estimators.outliers import Huber, Rejection, Trimmer
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import Uncertainty, completed, uncertainty_at
-from posebound.geometry.pose import Poses
+from posebound.geometry.pose import Poses, block_bounds
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.mixture import Mixture
 from posebound.sensors.noise.normal import Normal
@@ -27,6 +29,8 @@ from posebound.sensors.noise.von_mises import VonMises
 
 # Which walls a link crosses depends on the pose, so they are traced again at each new estimate.
 _WALL_ROUNDS = 3
+# An estimate more than so many bounds outside the building is believed to be there.
+_OUTDOORS = 4.0
 
 
 def _annealed(noises: Sequence[NoiseModel]) -> Iterator[list[NoiseModel]]:
@@ -122,16 +126,26 @@ class MaximumLikelihood:
         problem, sigmas = self.problem, self.problem.per_slot(self.problem.sigmas)
         means, shares = np.zeros(epochs.values.shape), np.ones(epochs.values.shape)
         which = np.arange(len(epochs))
-        for _ in range(_WALL_ROUNDS):
-            mean, share = problem.walls_at(answer.best.poses[which])
+        for done in range(_WALL_ROUNDS):
+            # Traced from just outside, the outer wall would be taken off every link, and keep the estimate there.
+            reach = _OUTDOORS * block_bounds(answer.uncertainty.covariance[which])[0] if done else np.inf
+            mean, share = problem.walls_at(self._indoors.nearest(answer.best.poses[which], reach))
             differs = (np.abs(mean - means[which]) > 0.01 * sigmas).any(axis=1)
             differs |= (np.abs(share / shares[which] - 1) > 0.01).any(axis=1)
-            which = which[differs]
+            again = which[differs]
+            which = again if done else which
+            if len(again):
+                means[again], shares[again] = mean[differs], share[differs]
+                answer[again] = self._solve(
+                    replace(epochs[again].less(means[again]), shares=shares[again]), None
+                )
             if not len(which):
                 break
-            means[which], shares[which] = mean[differs], share[differs]
-            answer[which] = self._solve(replace(epochs[which].less(means[which]), shares=shares[which]), None)
         answer.uncertainty.predicted[:] += means
+
+    @cached_property
+    def _indoors(self) -> Indoors:
+        return Indoors(self.problem.scenario)
 
     def _outcome(self, epochs: Epochs, answer: _Answer) -> Outcome:
         scenario, best, uncertainty = self.problem.scenario, answer.best, answer.uncertainty
