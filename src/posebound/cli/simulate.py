@@ -16,6 +16,7 @@ from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
 
 if TYPE_CHECKING:
+    from posebound.model.notice import Notice
     from posebound.model.scenario import Scenario
 
 
@@ -134,11 +135,13 @@ def simulate(
             )
             return
         with source.located():
-            _write_log(source.scenario, log, truth, epochs, scales[0], shares[0], seed)
+            notes = _write_log(source.scenario, log, truth, epochs, scales[0], shares[0], seed)
         if as_json:
-            options.print_json({"epochs": epochs, "log": str(log), "truth": str(truth)})
+            written = {"epochs": epochs, "log": str(log), "truth": str(truth)}
+            options.print_json(written | ({"warnings": notes} if notes else {}))
         else:
             printing.say(f"Wrote {words.count(epochs, 'epoch')} to {log}, and their poses to {truth}.")
+            printing.warn(notes)
         return
     chosen = {name: _own(name) if ":" in name else name for name in options.split(estimators) or ["ml"]}
     with source.located(), printing.progress_bar("Trials") as progress:
@@ -165,17 +168,19 @@ def simulate(
 
 def _write_log(
     scenario: Scenario, log: Path, truth: Path, epochs: int, scale: float, observed: float, seed: int
-) -> None:
+) -> list[Notice]:
     from posebound.base.checks import above
     from posebound.io.logs.files import write_log
     from posebound.io.poses.files import write_trajectory
     from posebound.studies.simulation.sampling import synthetic_log, with_noise_scaled
+    from posebound.studies.simulation.tour import jump_notices
 
     readings, poses = synthetic_log(
         with_noise_scaled(scenario, above(scale, "--noise-scale")), epochs, observed=observed, seed=seed
     )
     write_log(log, scenario, readings)
     write_trajectory(truth, poses)
+    return jump_notices(scenario.region, poses.positions) if scenario.region else []
 
 
 def _own(name: str) -> Any:

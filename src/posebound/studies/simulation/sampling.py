@@ -14,19 +14,19 @@ from posebound.engine.crossings import site_of
 from posebound.engine.links import Linearisation
 from posebound.engine.problem import Problem
 from posebound.geometry.pose import Poses
-from posebound.geometry.rotations import as_scipy, from_quaternions, from_rotation_vectors, wrap
+from posebound.geometry.rotations import as_scipy, from_quaternions, wrap
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.freedom import Freedom, sensed_components
 from posebound.model.log import Log
-from posebound.model.occupancy import body_in_obstacles, inside_obstacles
+from posebound.model.occupancy import inside_obstacles
 from posebound.model.propagation import Loss
 from posebound.model.regions import outside_region
 from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario, require_scenario
+from posebound.studies.simulation.tour import ALL_BLOCKED, tour
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
 _UNKNOWN_BIAS = 10.0
-_ALL_BLOCKED = "lies almost wholly inside obstacles; make it larger"
 
 
 def sample_readings(
@@ -145,7 +145,7 @@ def trial_poses(scenario: Scenario, count: int, rng: np.random.Generator, scatte
             if not len(redraw):
                 break
         else:
-            raise PoseboundError(_ALL_BLOCKED, ("region",))
+            raise PoseboundError(ALL_BLOCKED, ("region",))
     matrices = from_quaternions(rng.normal(size=(count, 4)) * [size == 3, size == 3, 1, 1])
     freedom = Freedom.of(scenario)
     # A vehicle whose tilt is measured is about level, wherever it is.
@@ -183,12 +183,14 @@ def synthetic_log(
 ) -> tuple[Log, Trajectory]:
     """A log and its truth, for a body that tours the region at ``rate`` epochs a second, or stands at the pose.
 
-    Biases and survey errors are drawn once, as in one installation.
+    Biases and survey errors are drawn once, as in one installation. The body goes around obstacles, and jumps
+    where it finds no way.
     """
     require_scenario(scenario)
     epochs, rng = whole(epochs, "epochs"), np.random.default_rng(whole(seed, "seed", 0))
     times, sensed = np.arange(epochs) / above(rate, "rate"), sensed_components(scenario)
-    poses = _tour(scenario, epochs) if scenario.region else trial_poses(scenario, epochs, rng, False)
+    region = scenario.region
+    poses = tour(scenario, region, epochs) if region else trial_poses(scenario, epochs, rng, False)
     # An estimate takes the scenario's values for what other sensors say, so the truth scatters about them.
     poses = Freedom.of(scenario).held(poses, sensed + prior_errors(scenario, epochs, rng), priors=True)
     readings = Sampler(Problem(scenario)).readings(poses, rng, steady=True)
@@ -197,19 +199,3 @@ def synthetic_log(
     return Log(times, readings, _scenario=scenario), Trajectory(
         times, poses.positions[:, : scenario.dimension], as_scipy(poses.matrices)
     )
-
-
-def _tour(scenario: Scenario, epochs: int) -> Poses:
-    """A Lissajous curve that skips the obstacles, while the body turns about z."""
-    region = scenario.region
-    assert region is not None
-    for stretch in (1, 2, 8, 64):
-        phase = np.arange(stretch * epochs)[:, None] * (2 * np.pi / 400)
-        sway = np.sin(phase * [1.0, 0.618, 0.377] + [0.0, 1.0, 2.0])[:, : scenario.dimension]
-        positions = in_space(region.min + (region.max - region.min) * (1 + sway) / 2)
-        matrices = from_rotation_vectors(1.414 * phase * [0, 0, 1]) @ scenario._default_axes
-        outside = outside_region(region, scenario.floor_plan, positions)
-        kept = np.flatnonzero(~outside & ~body_in_obstacles(scenario, positions, matrices))[:epochs]
-        if len(kept) == epochs:
-            return Poses(positions[kept], matrices[kept])
-    raise PoseboundError(_ALL_BLOCKED, ("region",))
