@@ -70,13 +70,13 @@ def hints(
     wild = squared > 20 * np.median(squared)
     causes = {}
     if wild.any():
-        causes["outliers"] = (
-            squared[wild].sum(),
-            (
-                f"{wild.sum():,} poses are far off. Look for blocked paths, faulty rows or a mirror "
-                "image; unless you did, estimate with --robust"
-            ),
+        many = "1 pose is" if wild.sum() == 1 else f"{wild.sum():,} poses are"
+        advice = (
+            "gaps in the log, a mirror image, or moves more sudden than 'motion' allows"
+            if tracked
+            else "faulty rows or a mirror image; unless you did, estimate with --robust"
         )
+        causes["outliers"] = (squared[wild].sum(), f"{many} far off. Look for blocked paths, {advice}")
     errors, velocities, matrices = errors[~wild], velocities[~wild], matrices[~wild]
     in_world, in_body = errors.mean(axis=0), (errors[:, None] @ matrices).mean(axis=0)[0]
     if in_body @ in_body > 1.5 * in_world @ in_world:

@@ -19,6 +19,9 @@ _MEANINGS = {
     "not_converged": "the search did not settle",
     "lost": "the body had not been found yet, or not found again",
 }
+_TRACK_MEANINGS = _MEANINGS | {
+    "poor_fit": "the readings disagree with the track; calibrate, or check the noise densities under 'motion'"
+}
 
 
 def status_counts(fit: Fit) -> dict[str, int]:
@@ -27,8 +30,11 @@ def status_counts(fit: Fit) -> dict[str, int]:
 
 
 def statuses(fit: Fit, scenario: Scenario, position_bound: float, orientation_bound: float) -> Table:
+    from posebound.estimators.tracker.result import Track
+
+    meanings = _TRACK_MEANINGS if isinstance(fit, Track) else _MEANINGS
     rows = [
-        (status, f"{count:,}", words.percent(count / len(fit)), _MEANINGS[status])
+        (status, f"{count:,}", words.percent(count / len(fit)), meanings[status])
         for status, count in status_counts(fit).items()
         if count
     ]
