@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,10 @@ from posebound.io.tables.times import Clock
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 _EXAMPLES = {2: "time,x,y,yaw_deg", 3: "time,x,y,z,qx,qy,qz,qw"}
+# What estimate and track write beside a pose.
+_OWN_COLUMNS = re.compile(
+    r"position_bound_m|orientation_bound_rad|misfit|readings|ambiguous|outliers|tag_.+_(x|y|z|bound_m)"
+)
 
 
 def covariance_names(dimension: int) -> list[str]:
@@ -146,7 +151,8 @@ def _check_columns(
         note(f"file without {listed(absent)}, taken as 0", dimension == 3 and bool(absent))
     if dimension == 2 and ("z" in found or len(turn.columns) > 1):
         note_planar(table.source)
-    others = listed(shown(column.header) for column in table.columns if not ROLES.of(column.name))
+    unknown = [column.header for column in table.columns if not ROLES.of(column.name)]
+    others = listed(shown(header) for header in unknown if not _OWN_COLUMNS.fullmatch(header))
     if others and not turn.columns:
         note(f"file read as positions only, with no orientation among {others}")
     if others and not set(TIME_ROLES) & set(found):
