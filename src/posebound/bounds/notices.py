@@ -135,7 +135,13 @@ def rival_notice(scenario: Scenario, truths: Poses, rivals: Rivals, index: int =
         each.positions[index] + each.matrices[index] @ tags.mean(axis=0) for each in (rivals.poses, truths)
     )
     if not scenario._is_point and np.linalg.norm(middle - true_middle) < np.ptp(tags, axis=0).max():
-        remedy = "Spread the tags further or out of their plane, or add a reading from another direction."
+        if pose.dimension == 2 or {"roll", "pitch"} <= set(scenario.known):
+            remedy = (
+                "Set the tags further apart, place the anchors so that they are heard from more directions, "
+                "or give the heading from another sensor with 'prior_sigma'."
+            )
+        else:
+            remedy = "Spread the tags further or out of their plane, or add a reading from another direction."
     else:
         remedy = (
             f"Move an anchor out of the {'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading. "
