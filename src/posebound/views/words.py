@@ -53,7 +53,7 @@ def percent(share: float) -> str:
         return "–"
     if 0 < share < 0.001:
         return "<0.1 %"
-    return ">99.9 %" if 0.999 < share < 1 else f"{100 * share:.1f}".removesuffix(".0") + " %"
+    return ">99.9 %" if 0.999 < share < 1 else f"{round(100 * share, 1) + 0.0:.1f}".removesuffix(".0") + " %"
 
 
 def growth(ratio: float) -> str:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from posebound.base.counts import agreeing
 from posebound.base.errors import PoseboundError, shown, within
 from posebound.base.units import unit_size
 from posebound.io.layouts.from_tree import tree_points
@@ -67,7 +68,7 @@ def read_layout(
             "is for points in latitude and longitude; move others with 'anchor_pose'", ("origin",)
         )
     for note, count in source.notes.items():
-        logging.getLogger("posebound").warning(f"Note on {path}: {count:,} {note}")
+        logging.getLogger("posebound").warning(f"Note on {path}: {count:,} {agreeing(note, count)}")
     if not (points.has_unit or geographic):
         check_size(layout, "tags" if prefix == "T" else "anchors", str(path), options.length_unit)
     return layout

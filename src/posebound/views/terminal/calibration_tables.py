@@ -48,7 +48,7 @@ def size_and_deviation(scenario: Scenario, corrections: list[Correction]) -> tup
 
 def _term_rows(result: Calibration) -> Iterator[tuple[str, ...]]:
     for term in dict.fromkeys([*result.gains, *result.fitted]):
-        gain = f"{100 * result.gains[term]:.1f} %" if term in result.gains else "–"
+        gain = f"{round(100 * result.gains[term], 1) + 0.0:.1f} %" if term in result.gains else "–"
         own = [each for each in result.corrections if each.term == term]
         for label in dict.fromkeys(each.group for each in own) or [""]:
             members = [each for each in own if each.group == label]

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from posebound.base.counts import agreeing
 from posebound.base.progress import Progress, silent
 from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 from posebound.views.terminal.text_table import Table
@@ -56,7 +57,8 @@ def warn(notices: Iterable[Notice]) -> None:
 
 
 def show_notes(title: str, notes: Mapping[str, int]) -> None:
-    show(Table(title, ("", ""), [(f"{number:,}", reason) for reason, number in notes.items()], labels=2))
+    rows = [(f"{number:,}", agreeing(reason, number)) for reason, number in notes.items()]
+    show(Table(title, ("", ""), rows, labels=2))
 
 
 @contextmanager
