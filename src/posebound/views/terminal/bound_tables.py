@@ -73,21 +73,27 @@ def decoupled(bound: Bound) -> Table:
     rows = [
         (label, words.digits(variance), words.length(math.sqrt(size * variance)))
         for label, variance in (
-            ("t, m²", paper.translation),
-            ("t, trace approximation", paper.translation_approx),
+            ("position (variance in m²)", paper.translation),
+            ("position, trace approximation", paper.translation_approx),
         )
     ]
     turned = [
         (label, words.digits(variance), words.digits(size * math.sqrt(variance)))
         for label, variance in (
-            ("Q", paper.rotation_matrix),
-            ("Q, trace approximation", paper.rotation_matrix_approx),
-            (f"Q within SO({size})", paper.rotation_matrix_constrained),
+            ("rotation matrix", paper.rotation_matrix),
+            ("rotation matrix, trace approximation", paper.rotation_matrix_approx),
+            (f"rotation matrix within SO({size})", paper.rotation_matrix_constrained),
         )
     ]
-    note = "Each takes the other half of the pose as known, and counts no nuisance or prior."
+    note = (
+        "These are for comparison with Führling et al.; plan with the joint bound. "
+        "They count only the readings' noise, and ignore 'known', priors, biases and survey errors, "
+        "so they can lie above or below it."
+    )
+    if not bound.scenario._is_point:
+        note += " The position's rows take the orientation as known, and the others the position."
     return Table(
-        "The paper's decoupled bounds",
+        "Decoupled bounds",
         ("", "mean variance", "RMS norm"),
         rows if bound.scenario._is_point else rows + turned,
         note,
@@ -128,7 +134,7 @@ def contributions(bound: Bound, most: int | None) -> Table:
     kinds = {"type": parts.types, "anchor": parts.anchors, "tag": parts.tags, "link": parts.links}
     comparable = math.isfinite(min(bound.position_bound_m, bound.orientation_bound_rad))
     for kind, every in kinds.items():
-        if kind == "type" and len(every) == 1:
+        if (kind == "type" and len(every) == 1) or (kind == "link" and _links_repeat_anchors(bound)):
             continue
         entries = [entry for entry in every if comparable or entry.essential]
         ranked = _ranked(entries)
@@ -145,6 +151,14 @@ def contributions(bound: Bound, most: int | None) -> Table:
     return _position_only(
         bound, Table("What matters most", ("without", "position", "", "orientation", ""), rows, note), 3
     )
+
+
+def _links_repeat_anchors(bound: Bound) -> bool:
+    """Whether to lose a link is to lose its anchor, as with one tag and one reading of it from each."""
+    scenario = bound.scenario
+    anchors = [link.anchor for link in scenario.links]
+    has_differences = any(group.reference is not None for group in scenario.measurements)
+    return len(scenario.tags) == 1 and len(set(anchors)) == len(anchors) and not has_differences
 
 
 def _change(ratio: float) -> str:
