@@ -32,6 +32,7 @@ def report_page(title: str, findings: Findings, bound: Bound, listings: Mapping[
         subtitle=f"{words.count(len(scenario.anchors), 'anchor')} · {words.count(len(scenario.tags), 'tag')}",
         date=f"{today.day} {today:%B %Y}",
         findings=findings,
+        is_point=scenario._is_point,
         wide_map=pictures.lead_picture(findings, pictures.WIDE),
         narrow_map=pictures.lead_picture(findings, pictures.NARROW),
         caption=" ".join(_caption(findings)),

@@ -32,10 +32,11 @@ def extent(coverage: Coverage) -> str:
     loss = "" if coverage._before_loss is None else ", after the worst loss of one anchor"
     if coverage.region is None:
         return f"along {words.count(len(coverage.positions), 'pose')}{loss}"
-    headings, turned = coverage.position_bounds_m.shape[1], ""
-    if headings > 1:
-        turned = f", {_RULES[coverage.headings]} of {headings} headings"
-    elif not coverage.scenario._is_point:
+    bounds, is_point, turned = coverage.position_bounds_m, coverage.scenario._is_point, ""
+    # A point's heading still counts if it is off the body's origin, or sees only some directions.
+    if bounds.shape[1] > 1 and not (is_point and np.allclose(bounds, bounds[:, :1], atol=0, equal_nan=True)):
+        turned = f", {_RULES[coverage.headings]} of {bounds.shape[1]} headings"
+    elif not is_point:
         turned = f", yaw {coverage.yaw_deg[0]:.4g}°"
     return f"at {words.count(int((~coverage.in_obstacle).sum()), 'place')}{turned}{loss}"
 
