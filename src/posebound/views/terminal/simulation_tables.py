@@ -46,7 +46,7 @@ def simulation_tables(result: Simulation) -> list[Table]:
     ]
     rows = [(*setting(row), words.digits(row.nees), _failures(row)) for row in result.rows]
     note = "NEES is 1 for honest covariances. An RMSE counts every trial with a finite bound and an estimate."
-    return [*tables, Table("Covariances and failures", (*start, "NEES"), rows, note)]
+    return [*tables, Table("Covariances and failures", (*start, "NEES", "failures"), rows, note)]
 
 
 def simulation_columns(result: Simulation) -> dict[str, list[Any]]:
