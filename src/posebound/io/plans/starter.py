@@ -24,12 +24,12 @@ _WALL, _MAX_RANGE, _MAX_WALLS = "partition", 30, 2
 _ANCHOR_HEIGHT, _BODY_HEIGHT = 2.4, 1
 _STEPS, _MOST_PLACES = (0.25, 0.5, 1, 2, 5, 10, 20, 50), 10_000
 _TEMPLATE = """\
-# A trolley with two UWB tags, on a floor plan. All but the plan is a guess: put in your own body and sensors.
+# A trolley with two UWB tags, on a floor plan. All but the plan began as a guess at your body and sensors.
 floor_plan:
 {plan}
 materials:
-  {wall}: {{sigma: 10 cm, excess: 10 cm}}   # what each crossing adds; a guess, which 'posebound calibrate' replaces
-anchors:   # a first layout on the walls; 'posebound place' does better
+  {wall}: {{sigma: 10 cm, excess: 10 cm}}   # what each crossing adds; 'posebound calibrate' fits it to a log
+anchors:   # 'posebound place' chooses places for them
 {anchors}
 tags:
   front: [0.5, 0, 0]
