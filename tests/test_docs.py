@@ -31,7 +31,8 @@ def test_examples_run(page, cli):
             for line in code.splitlines():
                 if line.startswith("posebound"):
                     run = cli(*shlex.split(line, comments=True)[1:])
-                    assert run.status == 0, f"{line}\n{run.out}{run.err}"
+                    expected = 1 if line.endswith("# missed") else 0
+                    assert run.status == expected, f"{line}\n{run.out}{run.err}"
                     assert page.name != "README.md" or "Warning (" not in run.out + run.err, line
 
 
