@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from posebound.engine.separation import beyond_confines
 from posebound.estimators import fit, rivals
 from posebound.estimators.fit import Outcome
 from posebound.estimators.goodness import POOR, Goodness
-from posebound.estimators.indoors import Indoors
+from posebound.estimators.indoors import moved_indoors
 from posebound.estimators.outliers import Huber, Rejection, Trimmer
 from posebound.estimators.search import Search, Stage
 from posebound.estimators.uncertainty import Uncertainty, completed, uncertainty_at
@@ -127,9 +126,8 @@ class MaximumLikelihood:
         means, shares = np.zeros(epochs.values.shape), np.ones(epochs.values.shape)
         which = np.arange(len(epochs))
         for done in range(_WALL_ROUNDS):
-            # Traced from just outside, the outer wall would be taken off every link, and keep the estimate there.
             reach = _OUTDOORS * block_bounds(answer.uncertainty.covariance[which])[0] if done else np.inf
-            mean, share = problem.walls_at(self._indoors.nearest(answer.best.poses[which], reach))
+            mean, share = problem.walls_at(moved_indoors(problem.scenario, answer.best.poses[which], reach))
             differs = (np.abs(mean - means[which]) > 0.01 * sigmas).any(axis=1)
             differs |= (np.abs(share / shares[which] - 1) > 0.01).any(axis=1)
             again = which[differs]
@@ -142,10 +140,6 @@ class MaximumLikelihood:
             if not len(which):
                 break
         answer.uncertainty.predicted[:] += means
-
-    @cached_property
-    def _indoors(self) -> Indoors:
-        return Indoors(self.problem.scenario)
 
     def _outcome(self, epochs: Epochs, answer: _Answer) -> Outcome:
         scenario, best, uncertainty = self.problem.scenario, answer.best, answer.uncertainty

@@ -35,15 +35,27 @@ class Links(NamedTuple):
     extra_variances: Floats  # from walls, whose mean is in the values
 
 
-def linearise_each(scenario: Scenario, poses: Poses, nodes: Ints, links: Ints, heard: bool) -> Links:
-    """Row ``links[i]`` of the scenario at ``poses[nodes[i]]``. A reading that was ``heard`` cannot have been lost."""
+def linearise_each(
+    scenario: Scenario, poses: Poses, nodes: Ints, links: Ints, heard: bool, traced: Poses | None = None
+) -> Links:
+    """Row ``links[i]`` of the scenario at ``poses[nodes[i]]``. A reading that was ``heard`` cannot have been lost.
+
+    The walls are those on the links of the poses ``traced``, if these are given.
+    """
     visibility = site_of(scenario) is not None if heard else limits_visibility(scenario)
     result = Links(np.empty(len(links)), np.empty((len(links), 6 + FACTORS)), *np.empty((2, len(links))))
+    means = np.empty(len(links))
     for chosen, here in _pieces(scenario, poses, nodes, links, visibility):
-        result.values[chosen] = here.value + here.extra_mean
+        result.values[chosen] = here.value
         result.extra_variances[chosen] = here.extra_variance
         result.gradients[chosen, :6], result.gradients[chosen, 6:] = here.jacobian, here.factors
         result.intensities[chosen] = here.intensity if heard else here.intensity * here.present
+        means[chosen] = here.extra_mean
+    if traced is not None:
+        moved = np.flatnonzero((traced.positions != poses.positions).any(axis=1)[nodes])
+        for chosen, here in _pieces(scenario, traced, nodes[moved], links[moved], visibility):
+            means[moved[chosen]], result.extra_variances[moved[chosen]] = here.extra_mean, here.extra_variance
+    result.values[:] += means
     return result
 
 
@@ -53,6 +65,8 @@ def _pieces(
     """A group is evaluated whole if most of it is read at each pose, and otherwise link by link."""
     for group, span in enumerate(scenario._rows.spans):
         own = np.flatnonzero((links >= span.start) & (links < span.stop))
+        if not len(own):
+            continue
         used, place = np.unique(nodes[own], return_inverse=True)
         width = span.stop - span.start
         if len(used) * width <= len(own) + _CALL * width:

@@ -16,7 +16,8 @@ from posebound.engine.crossings import most_walls, room_for_hits, site_of, squar
 from posebound.engine.link import link_ends
 from posebound.engine.links import linearise_group
 from posebound.engine.wall_trace import trace
-from posebound.geometry.components import Matrix, Vector, dot, turned
+from posebound.estimators.indoors import TRACKER_REACH, indoors_of, moved_indoors, shift_indoors
+from posebound.geometry.components import Matrix, Vector, dot, plus, turned
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
 from posebound.model.scenario import Scenario
@@ -50,9 +51,8 @@ def links_of(scenario: Scenario) -> Links:
         return Links(_evaluate, _no_walls, tables, True)
     groups = scenario.measurements
     limits = np.array([(most_walls(group), group._row_type._traits.distance_power) for group in groups])
-    return Links(
-        _evaluate, _walls, (*tables, (site.index, site.effects, site.in_wall, room_for_hits(), limits)), True
-    )
+    walls = site.index, site.effects, site.in_wall, room_for_hits(), limits, indoors_of(scenario)
+    return Links(_evaluate, _walls, (*tables, walls), True)
 
 
 def _evaluate(tables: Any, row: int, position: Vector, axes: Matrix, reading: float, expected: bool) -> Any:
@@ -65,8 +65,11 @@ def _no_walls(tables: Any, row: int, position: Vector, axes: Matrix) -> tuple[fl
 
 def _walls(tables: Any, row: int, position: Vector, axes: Matrix) -> tuple[float, float]:
     step, devices = tables[0].steps[row], tables[0].devices
-    index, effects, in_wall, hits, limits = tables[2]
+    index, effects, in_wall, hits, limits, indoors = tables[2]
     lever, variance, mean = turned(axes, triple(devices[step.tag].position)), 0.0, 0.0
+    point = plus(position, lever) if indoors.holds_tags else position
+    along_x, along_y = shift_indoors(indoors, point[0], point[1], TRACKER_REACH)
+    position = plus(position, (along_x, along_y, 0.0))
     for hearer in range(tables[0].groups[step.group].hearers):
         anchor = step.reference if hearer else step.anchor
         place = triple(devices[anchor].position)
@@ -102,5 +105,6 @@ def _evaluate_on_numpy(
 def _walls_on_numpy(scenario: Scenario, row: int, position: Vector, axes: Matrix) -> tuple[float, float]:
     if site_of(scenario) is None:
         return 0.0, 0.0
-    here = _linearised(scenario, row, position, axes, True)
+    pose = moved_indoors(scenario, Poses(np.array([position]), np.reshape(axes, (1, 3, 3))), TRACKER_REACH)
+    here = _linearised(scenario, row, tuple(pose.positions[0]), axes, True)
     return here.extra_variance, here.extra_mean

@@ -15,7 +15,8 @@ from posebound.engine.chain.readings import linearise_each, with_components, wit
 from posebound.engine.chain.recursion import Belief, shear
 from posebound.engine.chain.states import States
 from posebound.engine.chain.sweeps import Path, Readings, Sweep, sweep
-from posebound.engine.crossings import through_walls
+from posebound.engine.crossings import site_of, through_walls
+from posebound.estimators.indoors import TRACKER_REACH, moved_indoors
 from posebound.estimators.tracker.feed import Feed
 from posebound.estimators.tracker.kernel import trust
 from posebound.geometry.rotations import wrap
@@ -116,7 +117,8 @@ class Smoother:
         """``final`` rows are weighted by their Fisher information; the others by the curvature of their cost."""
         scenario, some = self.states.scenario, slice(self.firsts[nodes.start], self.firsts[nodes.stop])
         feed, poses = self.feed.part(nodes, self.firsts), body_poses(self.states, self.path.states[nodes])
-        found = linearise_each(scenario, poses, self.nodes[some] - nodes.start, feed.links, heard=True)
+        traced = moved_indoors(scenario, poses, TRACKER_REACH) if site_of(scenario) else None
+        found = linearise_each(scenario, poses, self.nodes[some] - nodes.start, feed.links, True, traced)
         errors, groups = feed.values - found.values - self.biases[some], scenario._rows.group[feed.links]
         information = found.intensities
         # Walls widen the noise, so only a part of an error counts.
