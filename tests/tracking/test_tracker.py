@@ -208,18 +208,18 @@ def test_what_cannot_be_tracked_is_refused():
 
 @pytest.mark.parametrize("smooth", [False, True], ids=["filter", "smoother"])
 def test_a_body_that_runs_along_the_outer_wall_is_not_taken_for_one_behind_it(smooth):
-    hall, times = [[0, 0], [24, 0], [24, 16], [0, 16], [0, 0]], np.arange(0, 60, 0.1)
+    hall, times = [[0, 0], [24, 0], [24, 9], [12, 9], [12, 16], [0, 16], [0, 0]], np.arange(0, 60, 0.1)
     scenario = pb.Scenario(
         [[0.1, 0.1], [20.6, 0.1], [11.9, 15.9], [12.1, 0.1], [3.4, 15.9]],
         [[0, 0]],
-        pb.Measurement("range", pb.Normal(0.05), rate=10),
+        pb.Measurement("range", pb.Normal(0.05), rate=10, max_walls=2),
         walls=[pb.Wall(hall, material="board")],
-        materials={"board": pb.Material(sigma=0.1, excess=0.2)},
+        materials={"board": pb.Material(sigma=0.1, excess=0.1)},
         region=pb.Region(polygon=hall[:-1], step=1),
         motion=pb.Motion("constant_velocity", acceleration_noise_density=0.5),
     )
     run = pb.synthetic_run(
-        scenario, pb.Trajectory(times, np.c_[18 + 5.5 * np.sin(times / 5), 0.03 + 0 * times])
+        scenario, pb.Trajectory(times, np.c_[18 + 5.5 * np.sin(times / 5), 0.1 + 0 * times])
     )
     track = pb.track(scenario, run.log, smooth=smooth)
     errors = np.linalg.norm(track.positions - run.truth.positions, axis=1)
