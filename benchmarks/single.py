@@ -3,9 +3,10 @@
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 
 import numpy as np
-from common import EXAMPLES, fastest, report
+from common import EXAMPLES, RELEASE, ROOT, fastest, python_in, released, report
 
 import posebound as pb
 
@@ -38,7 +39,16 @@ def python(*arguments):
     return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
 
+def start_against_release():
+    command = "-m", "posebound", "bound", EXAMPLES / "cube.yaml"
+    with released() as release:
+        runs = (partial(python_in, each, *command, POSEBOUND_COMPILE="auto") for each in (ROOT, release))
+        ours, theirs = fastest(*runs, repeats=10)
+    report(f"posebound bound on the cube ({ours:.2f} s), over {RELEASE}", ours / theirs, at_most=1)
+
+
 if __name__ == "__main__":
+    start_against_release()
     command, scipy = fastest(
         python("-m", "posebound", "bound", EXAMPLES / "cube.yaml"),
         python("-c", "import scipy.spatial.transform"),

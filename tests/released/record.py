@@ -10,7 +10,7 @@ import tempfile
 
 import typer
 
-from posebound.cli.app import app, main
+from posebound.cli.app import build_app, main
 
 LINES = (
     "init --example drone --output drone.yaml",
@@ -33,7 +33,7 @@ LINES = (
 
 def flags():
     """For each command, its arguments in order and then every spelling of its options."""
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(build_app()).commands
     return {
         name: {
             "arguments": [part.name for part in command.params if part.param_type_name == "argument"],

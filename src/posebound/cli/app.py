@@ -1,32 +1,42 @@
-"""The ``posebound`` command. Each subcommand imports its heavy parts when it runs."""
+"""The ``posebound`` command. Only the subcommand that is named is loaded, and its heavy parts only when it runs."""
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from posebound.base.errors import PoseboundError
-from posebound.cli import bound, calibrate, estimate, evaluate, init, options, paper, place, report, simulate
-from posebound.cli.map import map_
-from posebound.cli.plan import plan
-from posebound.cli.survey import survey
-from posebound.cli.track import track
+from posebound.cli import options
 from posebound.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-for command in (
-    init.init, bound.bound, map_, plan, report.report, place.place, simulate.simulate, calibrate.calibrate,
-    survey, estimate.estimate, track, evaluate.evaluate, paper.paper, init.schema,
-):  # fmt: skip
-    app.command(command.__name__.rstrip("_"))(command)
+# Each is the function of that name in the module of that name, but for the two in _ELSEWHERE.
+COMMANDS = (
+    "init", "bound", "map", "plan", "report", "place", "simulate", "calibrate", "survey", "estimate", "track",
+    "evaluate", "paper", "schema",
+)  # fmt: skip
+_ELSEWHERE = {"map": ("map", "map_"), "schema": ("init", "schema")}
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(
+        _overview
+    )
+    for name in names:
+        module, function = _ELSEWHERE.get(name, (name, name))
+        app.command(name)(getattr(import_module(f"posebound.cli.{module}"), function))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,7 +45,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 def _overview(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -79,6 +88,12 @@ def _flush_output() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Imports make many objects and no garbage. Looking for it, also at the exit, costs a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+    named = [name for name in arguments[:1] if name in COMMANDS]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A terminal that cannot show a sign gets a question mark, not a traceback.
@@ -87,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger.addHandler(handler)
     try:
         try:
-            app(args=arguments, prog_name="posebound")
+            build_app(named or COMMANDS)(args=arguments, prog_name="posebound")
         finally:
             _flush_output()
     except PoseboundError as error:

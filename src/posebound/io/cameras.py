@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
-from xml.etree import ElementTree
 
 from posebound.base.checks import finite
 from posebound.base.errors import PoseboundError, shown
@@ -33,6 +32,8 @@ def read_camera(path: FilePath) -> Camera:
 
 
 def _from_xml(text: str) -> dict[str, Any]:
+    from xml.etree import ElementTree
+
     try:
         root = ElementTree.fromstring(text.strip())
     except ElementTree.ParseError as error:
