@@ -123,9 +123,10 @@ print(min(timeit.repeat(lambda: pb.bound_many(cube, *poses), number=1, repeat=8)
 
 
 def against_release(release):
-    ours, theirs = (
-        float(python_in(each, "-c", TIMED_BOUNDS, EXAMPLES / "cube.yaml")) for each in (ROOT, release)
-    )
+    def timed(checkout):
+        return float(python_in(checkout, "-c", TIMED_BOUNDS, EXAMPLES / "cube.yaml"))
+
+    ours, theirs = np.min([[timed(ROOT), timed(release)] for _ in range(4)], axis=0)
     report(f"Ranges, against {RELEASE}", theirs / ours, 1)
 
     def first_map(checkout, name):
