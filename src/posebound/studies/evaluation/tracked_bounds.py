@@ -73,7 +73,7 @@ def recognised(
             name = min(choices, key=lambda name: _unlike(stated, choices[name]))
             if _unlike(stated, choices[name]) < min(_ALIKE, _unlike(stated, instant)):
                 return choices[name], note_for(name, len(poses))
-        shares = np.where(np.isfinite(instant) & (instant > 0), stated / instant, 1.0)
+        shares = np.where(instant > 0, stated / instant, 1.0)
         if not np.median(np.nan_to_num(shares, nan=1.0), axis=0).min() < _SHARPER:
             return None
     return stated, {
