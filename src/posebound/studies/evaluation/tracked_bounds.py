@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from posebound.base.arrays import Floats
 from posebound.bounds.tracking import bound_track
@@ -45,6 +44,8 @@ def _unlike(stated: Floats, bounds: Floats) -> float:
 
 def correlated_epochs(errors: Floats) -> float:
     """How many successive errors (n, 3) of a tracker say as much about their RMS as one independent error."""
+    from scipy.signal import fftconvolve  # slow to import, and only tracked poses need it
+
     errors = errors[np.isfinite(errors).all(axis=1)]
     if len(errors) < 2 or not np.ptp(errors, axis=0).any():
         return 1.0
