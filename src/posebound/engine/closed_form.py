@@ -12,7 +12,6 @@ import numpy as np
 from posebound.base.arrays import Real
 from posebound.geometry.components import Matrix, Vector, cross, dot, minus, plus, select, times, turned
 
-RANGE_TERMS, TAG_TERMS = 16, 25
 # A tag that may be mirrored counts this much in the fit, so that it decides only what the others leave open.
 _UNSURE_WEIGHT = 1e-6
 # A body has another optimum only where its tags' errors, along their weakest axis, bend its turns by more than
