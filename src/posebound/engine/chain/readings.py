@@ -115,11 +115,11 @@ def with_components(
 
 def with_rows(readings: Readings, nodes: Ints, gradients: Floats, weights: Real, residuals: Real) -> Readings:
     """With further readings of the pose alone, each at the end of its node's."""
-    places, extra = (
-        np.cumsum(readings.counts)[nodes],
-        (-1, np.pad(gradients, ((0, 0), (0, FACTORS))), weights, residuals),
-    )
+    ends = np.cumsum(readings.counts)[nodes]
     return Readings(
-        readings.counts + np.bincount(nodes, minlength=len(readings.counts)),
-        *(np.insert(old, places, new, axis=0) for old, new in zip(readings[1:], extra, strict=True)),
+        counts=readings.counts + np.bincount(nodes, minlength=len(readings.counts)),
+        links=np.insert(readings.links, ends, -1),
+        gradients=np.insert(readings.gradients, ends, np.pad(gradients, ((0, 0), (0, FACTORS))), axis=0),
+        weights=np.insert(readings.weights, ends, weights),
+        residuals=np.insert(readings.residuals, ends, residuals),
     )
