@@ -9,10 +9,11 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
+# What mypy infers can depend on the order of a set, so the seed is fixed to give everyone the same verdict.
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	PYTHONHASHSEED=0 $(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/.installed-dev
