@@ -188,3 +188,10 @@ def test_the_real_drone_is_tracked_on_tdoa(flight):
     truth = pb.read_trajectory(folder / f"truth{flight}.csv", 3)
     places = np.column_stack([np.interp(track.times, truth.times, axis) for axis in truth.positions.T])
     assert np.sqrt(np.mean(np.sum((track.positions - places)[places[:, 2] > 0.5] ** 2, axis=1))) < 0.26
+    # On the floor, reflections agree on a place 9 m above it.
+    causal = pb.track(scenario, pb.read_log(folder / f"tdoa{flight}.csv", scenario), smooth=False)
+    for each in (track, causal):
+        fine = each.status == "fine"
+        assert np.linalg.norm(each.positions - places, axis=1)[fine].max() < 1.5
+        assert fine[places[:, 2] > 0.5].mean() > 0.99
+        assert "far_beyond_anchors" in [warning.code for warning in each.warnings]

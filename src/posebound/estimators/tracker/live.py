@@ -192,7 +192,7 @@ class Tracker:
             found.ambiguous[-1:],
             never,
         )
-        position, matrix, velocity, covariance, shift, turn, status = (each[0] for each in last)
+        position, matrix, velocity, covariance, shift, turn, status, _ = (each[0] for each in last)
         return TrackedPose(
             float(feed.times[-1]),
             position,

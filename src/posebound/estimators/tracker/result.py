@@ -15,6 +15,7 @@ from posebound.engine.chain import motion
 from posebound.engine.chain.paths import body_poses
 from posebound.engine.chain.states import States
 from posebound.estimators.fit import Fit
+from posebound.estimators.rivals import astray
 from posebound.estimators.tracker.kernel import ALARM
 from posebound.geometry.pose import pose_axes
 
@@ -22,7 +23,7 @@ _UNKNOWN_TURN = 0.2  # rad²; an orientation this vague about one axis is as goo
 _STATUSES = np.array(
     ["lost", "poor_fit", "not_converged", "unobservable", "ambiguous", "fine"]
 )  # the gravest first
-_STRAINED = 1.2  # a misfit that chance does not explain
+_STRAINED = 1.75  # the misfit of noise that is twice as large as stated, with gross readings capped
 _UNKNOWN_SHIFT = 100.0  # times the square of the site's size
 
 
@@ -43,7 +44,7 @@ class Track(Fit):
 
 
 class Estimates(NamedTuple):
-    """The attributes that a ``Track`` and a ``TrackedPose`` share, for some nodes."""
+    """What a ``Track`` and a ``TrackedPose`` are made of, for some nodes."""
 
     positions: Floats
     matrices: Floats
@@ -52,18 +53,7 @@ class Estimates(NamedTuple):
     position_bound_m: Floats
     orientation_bound_rad: Floats
     status: NDArray[Any]
-
-
-def is_remote(states: States, positions: Floats) -> Bools:
-    """Far outside the anchors, where the scenario does not say that the body goes. There a small error that readings
-    share moves the pose a long way, so only a fit that is good by the strictest measure is trusted.
-    """
-    scenario = states.scenario
-    corners = [corner for box in (scenario.confined, scenario.region) if box for corner in (box.min, box.max)]
-    site, places = np.vstack([scenario.anchors.positions, *corners]), positions[:, : scenario.dimension]
-    return np.asarray(
-        np.linalg.norm(places - places.clip(site.min(axis=0), site.max(axis=0)), axis=1) > states.length
-    )
+    ambiguous: Bools
 
 
 def estimates(
@@ -88,12 +78,10 @@ def estimates(
     vague = unknown.any(axis=1)
     if vague.any():
         covariances[vague] = masked_covariance(covariances[vague], unknown[vague])
-    poor, strained = surprises > ALARM, misfits > _STRAINED
-    if strained.any():
-        poor |= strained & is_remote(states, poses.positions)
+    poor = (surprises > ALARM) | (misfits > _STRAINED)
+    ambiguous = ambiguous | astray(states.scenario, poses.positions)
     faults = [lost, poor, unsettled, unknown[:, : 3 if states.is_point else 6].any(axis=1), ambiguous, ~lost]
     status = _STATUSES[np.argmax(faults, axis=0)]
     own = covariances if size == 3 else covariances[:, np.array(axes)[:, None], axes]
-    return Estimates(
-        poses.positions[:, :size], matrices, velocities, own, *free_bounds(states, covariances), status
-    )
+    bounds = free_bounds(states, covariances)
+    return Estimates(poses.positions[:, :size], matrices, velocities, own, *bounds, status, ambiguous)

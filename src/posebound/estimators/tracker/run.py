@@ -154,7 +154,7 @@ class Run:
         found = estimates(self.states, table, covariances, surprises, misfits, ambiguous, unsettled)
         return Track(
             **found._asdict(), times=self.times, misfit=misfits, residuals=residuals, outliers=outliers,
-            ambiguous=ambiguous, readings_used=used, notes=self._notes, _tags=self.states.scenario.tags.positions,
+            readings_used=used, notes=self._notes, _tags=self.states.scenario.tags.positions,
             _scenario=self.states.scenario,
         )  # fmt: skip
 

@@ -13,6 +13,7 @@ from posebound.base.progress import Progress, silent
 from posebound.bounds.notices import motion_notices
 from posebound.engine.chain.states import States
 from posebound.estimators.estimate import true_models
+from posebound.estimators.rivals import astray
 from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.estimators.tracker.result import Track
 from posebound.estimators.tracker.run import Run
@@ -52,10 +53,10 @@ def track(
     samples, notices = checked_samples(run, sensor)
     feed, report = run.feed(samples), progress or silent
     result = run.smoothed(feed, samples, report) if smooth else run.filtered(feed, report)
-    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(result)))
+    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(scenario, result)))
 
 
-def _status_notices(result: Track) -> Iterator[Notice]:
+def _status_notices(scenario: Scenario, result: Track) -> Iterator[Notice]:
     lost = result.status == "lost"
     if lost.all():
         yield Notice(
@@ -75,7 +76,14 @@ def _status_notices(result: Track) -> Iterator[Notice]:
             f"In {poor:.0%} of the epochs many readings disagree with the path. The noise or the motion's densities "
             "may be too small, or the anchors or offsets wrong; 'posebound calibrate' fits them.",
         )
-    if (ambiguous := float(result.ambiguous.mean())) > _OFTEN:
+    far = astray(scenario, result.positions)
+    if far.any():
+        yield Notice(
+            "far_beyond_anchors",
+            f"In {far.sum():,} of {len(far):,} epochs the path runs far beyond the anchors, where late signals pass "
+            "for distance. Say where the body can be with 'confined'.",
+        )
+    if (ambiguous := float(np.mean(result.ambiguous & ~far))) > _OFTEN:
         yield Notice(
             "ambiguous",
             f"In {ambiguous:.0%} of the epochs another path, such as a mirror image, explains the readings about as "
