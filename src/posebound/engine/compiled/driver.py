@@ -34,12 +34,14 @@ def _finish_program(plan: Plan, scores: bool) -> Program:
 
 def _load(work: Any, positions: Any, turns: Any, start: int) -> None:
     """``turns`` holds quaternions or flat matrices: one for each position, or one for all."""
-    axes = work.axes
-    for i in range(work.count):
-        for axis in range(positions.shape[1]):
-            work.position[axis, i] = positions[start + i, axis]
-        for entry in range(turns.shape[1]):
-            axes[entry, i] = turns[min(start + i, len(turns) - 1), entry]
+    axes, count = work.axes, work.count
+    for axis in range(positions.shape[1]):
+        _copy(positions[start : start + count, axis], work.position[axis])
+    for entry in range(turns.shape[1]):
+        if len(turns) == 1:
+            axes[entry, :count] = turns[0, entry]
+        else:
+            _copy(turns[start : start + count, entry], axes[entry])
     if turns.shape[1] == 4:
         for i in range(work.count):
             put_matrix(axes, i, quaternion_entries(axes[0, i], axes[1, i], axes[2, i], axes[3, i]))
@@ -55,19 +57,19 @@ def _drive(
     tables: Tables, memory: Memory, variants: Any, kept: Any, positions: Any, turns: Any, out: Any, status: Any,
     covariance: Any, offset: int,
 ) -> None:  # fmt: skip
-    """``kept`` holds the totals as they are at first, and as they are at the split."""
+    """``kept`` is room for the totals as they are at the split."""
     settings, work = tables.settings[0], memory.works[0]
     for start in range(0, len(positions), LANES):
         count, first = min(LANES, len(positions) - start), offset + start
         work.count = count
         _load(work, positions, turns, start)
-        _copy(kept[0], memory.totals)
+        memory.totals[:] = 0.0
         add_links(tables, memory, 0, settings.split)
         for variant in range(len(variants)):
             if variant:
-                _copy(kept[1], memory.totals)
+                _copy(kept, memory.totals)
             elif len(variants) > 1:
-                _copy(memory.totals, kept[1])
+                _copy(memory.totals, kept)
             tables.devices[settings.varied] = variants[variant]
             add_links(tables, memory, settings.split, len(tables.steps))
             for row in range(out.shape[1]):
@@ -119,7 +121,7 @@ class Runner:
             kernel_input(
                 devices[self.plan.settings["varied"]] if variants is None else variants, records.DEVICE
             ),
-            np.zeros((2, len(memory.totals))),
+            np.empty(len(memory.totals)),
             kernel_input(positions),
             kernel_input(turns),
             out,
