@@ -156,11 +156,16 @@ def _shade_failing(axes: Axes, panel: Panel, values: Floats, limit: float) -> No
         if len(over):
             axes.plot(*over.T, "o", ms=6, color=FAILING, zorder=0.5, label="above the limit")
         return
-    cells = np.ma.masked_invalid(np.minimum(panel.cells(values), 3 * limit))
-    if min(cells.shape) < 2 or not (cells > limit).filled(False).any():
+    failing = panel.cells(values) > limit
+    if not failing.any():
         return
-    centres = [region.axes[axis] for axis in panel.view]
-    shade = axes.contourf(*centres, cells, [limit, 4 * limit], colors="none", hatches=["////"])
+    # Two samples just inside the edges of each cell make the outline follow the cells.
+    samples = [
+        (region.axes[axis][:, None] + region.step[axis] * np.array([-0.499, 0.499])).ravel()
+        for axis in panel.view
+    ]
+    doubled = failing.repeat(2, axis=0).repeat(2, axis=1)
+    shade = axes.contourf(*samples, doubled, [0.5, 2], colors="none", hatches=["////"])
     shade.set(edgecolor=FAILING, linewidth=0.6)
     axes.fill([], [], fc="none", ec=FAILING, hatch="////", lw=0.6, label="above the limit")
 
