@@ -9,14 +9,12 @@ from posebound.engine.crossings import crossings
 from posebound.model.floor_plan import FloorPlan
 from posebound.model.scenario import Scenario
 
-_STANDOFF, _LEAST_SPACING = 0.1, 1.5
+_NEAREST, _LEAST_SPACING = 0.1, 1.5
 _MOST_CANDIDATES, _MOST_PLACES = 1000, 2000
 _FEWEST, _MOST = 4, 200
 # A place is served once it hears so many anchors, with at most this horizontal dilution of precision.
 _HEARD, _DILUTION = 5, 1.5
 _SERVED_SHARE = 0.95
-# Outlines shorter than this many metres are posts and furniture, not walls.
-_SHORTEST_WALL = 3.0
 
 
 def first_anchors(scenario: Scenario, plan: FloorPlan) -> Floats:
@@ -24,13 +22,13 @@ def first_anchors(scenario: Scenario, plan: FloorPlan) -> Floats:
 
     The scenario is planar, and its first group says how far a link reaches.
     """
-    candidates, places = _along_walls(plan), _spread_over(plan)
+    candidates, places = _candidates(scenario, plan), _spread_over(plan)
     sights = places - candidates[:, None]
     distances = np.linalg.norm(sights, axis=-1)
     heard: Bools = distances <= (scenario.measurements[0].max_range or np.inf)
     for candidate, row in zip(candidates, heard, strict=True):
         row[row] = ~crossings(scenario, candidate, places[row]).lost
-    x, y = np.moveaxis(sights * (heard / np.maximum(distances, _STANDOFF))[..., None], -1, 0)
+    x, y = np.moveaxis(sights * (heard / np.maximum(distances, _NEAREST))[..., None], -1, 0)
     offers = np.stack([x * x, x * y, y * y])
     information, count = np.tile([[0.05], [0.0], [0.05]], len(places)), np.zeros(len(places))
     free, waiting = np.ones(len(candidates), dtype=bool), np.ones(len(places), dtype=bool)
@@ -56,18 +54,15 @@ def _determinant(information: Floats) -> Floats:
     return np.asarray(information[0] * information[2] - information[1] ** 2)
 
 
-def _along_walls(plan: FloorPlan) -> Floats:
+def _candidates(scenario: Scenario, plan: FloorPlan) -> Floats:
     import shapely
 
-    rings = shapely.get_rings(shapely.get_parts(plan.free_space.buffer(-_STANDOFF, join_style="mitre")))
-    lines = shapely.multilinestrings(rings[shapely.length(rings) >= _SHORTEST_WALL])
-    count = min(_MOST_CANDIDATES, round(2 * lines.length))
+    from posebound.studies.placement.surfaces import along_walls
+
+    lines = along_walls(scenario) or plan.free_space.boundary
+    count = min(_MOST_CANDIDATES, round(2 * lines.length) + _FEWEST)
     points = shapely.line_interpolate_point(lines, np.linspace(0, lines.length, count, endpoint=False))
-    # The free space also ends at gates, where there is nothing to mount on.
-    on_wall = shapely.dwithin(plan.solid, points, 3 * _STANDOFF)
-    return np.asarray(
-        shapely.get_coordinates(points[on_wall] if on_wall.sum() >= _FEWEST else points).round(2)
-    )
+    return np.asarray(shapely.get_coordinates(points).round(2))
 
 
 def _spread_over(plan: FloorPlan) -> Floats:

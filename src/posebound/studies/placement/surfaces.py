@@ -18,6 +18,8 @@ STANDOFF = 0.05
 _NO_FACE = 0.1
 # Outlines are cut into pieces this long to leave out the gates.
 _PIECE = 0.5
+# What has a shorter outline, with the standoff, is a speck or a thin post, and carries nothing.
+_SHORTEST_OUTLINE = 1.0
 
 
 class Surface:
@@ -72,7 +74,7 @@ def _shape(mount: Mount, scenario: Scenario) -> Any:
     plan = scenario.floor_plan
     polygon = None if mount.polygon is None else shapely.Polygon(mount.polygon)
     if mount.surface == "walls":
-        shape = _along_walls(scenario)
+        shape = along_walls(scenario)
     elif mount.surface == "ceiling" and plan:
         shape = plan.free_space.buffer(-STANDOFF)
     elif polygon is None:
@@ -86,7 +88,7 @@ def _shape(mount: Mount, scenario: Scenario) -> Any:
     return shapely.union_all(parts[shapely.get_dimensions(parts) == shapely.get_dimensions(shape)])
 
 
-def _along_walls(scenario: Scenario) -> Any:
+def along_walls(scenario: Scenario) -> Any:
     """The lines at the standoff from every face that looks into the building."""
     if not (scenario.floor_plan or scenario.walls):
         raise PoseboundError("needs a 'floor_plan' or 'walls' to follow", ("surface",))
@@ -95,8 +97,9 @@ def _along_walls(scenario: Scenario) -> Any:
     plan = scenario.floor_plan
     if plan is None:
         return thickened.boundary
-    outline = plan.free_space.buffer(-STANDOFF, join_style="mitre").difference(thickened).boundary
-    pieces = _pieces(shapely.segmentize(outline, _PIECE))
+    floor = plan.free_space.buffer(-STANDOFF, join_style="mitre").difference(thickened)
+    outlines = shapely.get_rings(shapely.get_parts(floor))
+    pieces = _pieces(shapely.segmentize(outlines[shapely.length(outlines) >= _SHORTEST_OUTLINE], _PIECE))
     carriers = shapely.STRtree([*faces, *shapely.linestrings(plan.segments)])
     held = np.ones(len(pieces), dtype=bool)
     for ends in shapely.points(pieces).T:
