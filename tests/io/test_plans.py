@@ -2,6 +2,8 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from ezdxf.render import forms
+from ezdxf.xclip import XClip
 from hypothesis import given
 from mutated import mutations
 from PIL import Image
@@ -73,6 +75,71 @@ def test_curves_and_fills_are_followed(tmp_path):
     assert plan.notes == ()
 
 
+def test_wide_polylines_and_meshes_give_both_faces_and_a_thick_wall_holds_no_room(tmp_path):
+    document, space = drawing()
+    space.add_lwpolyline(ROOM, close=True, dxfattribs={"const_width": 0.8})
+    space.add_polyline2d([(5, 2), (5, 8)], dxfattribs={"default_start_width": 0.2, "default_end_width": 0.2})
+    forms.cube().translate(10, 6, 0).render_mesh(space)
+    plan = read(tmp_path, document, unit="m")
+    floor = shapely.box(0.4, 0.4, 19.6, 11.6) - shapely.box(4.9, 2, 5.1, 8) - shapely.box(9.5, 5.5, 10.5, 6.5)
+    assert (plan.free_space ^ floor).area < 0.1
+
+
+def test_what_a_cad_program_hides_is_no_wall(tmp_path):
+    document, space = drawing()
+    document.layers.add("WALL")
+    document.layers.add("WALL-OLD").freeze()
+    space.add_line((0, 0), (20, 0), {"layer": "wall"})
+    space.add_line((0, 1), (20, 1), {"layer": "wall-old"})
+    document.blocks.new("wing").add_line((0, 2), (90, 2), {"layer": "Wall"})
+    space.add_blockref("wing", (0, 5), {"layer": "WALL-OLD"})
+    XClip(space.add_blockref("wing", (1, 1))).set_block_clipping_path([(-1, 0), (9, 9)])
+    assert read(tmp_path, document, layers="wall*").segments.tolist() == [
+        [[0, 0], [20, 0]],
+        [[1, 3], [10, 3]],
+    ]
+    assert read(tmp_path, document, layers="*old").segments.tolist() == [[[0, 1], [20, 1]]]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Wände", "utf-16"),
+        ("Wände", "utf-8-sig"),
+        ("Wände", "utf-8"),
+        ("Wände", "cp1252"),
+        (r"W\U+00E4nde", "ascii"),
+    ],
+)
+def test_a_layer_keeps_its_name_however_the_file_was_saved(tmp_path, name, encoding):
+    (tmp_path / "plan.dxf").write_text(SMALL_DRAWING.replace("\nw\n", f"\n{name}\n"), encoding)
+    plan = pb.read_floor_plan(tmp_path / "plan.dxf", layers="wände", unit="m")
+    assert (plan.extent[1, 0], plan.notes) == (20, ())
+
+
+def test_strays_and_other_floors_are_said_and_a_crop_chooses(tmp_path):
+    document, space = drawing()
+    for left in (500_000, 500_025):
+        space.add_lwpolyline(np.add(ROOM, [left, 0]), close=True)
+    space.add_line((0, 0), (1, 0))
+    plan = read(tmp_path, document)
+    assert plan.extent.tolist() == [[500_000, 0], [500_045, 12]]
+    strays, floors = (note.message for note in plan.notes)
+    assert "without 1 of its lines" in strays
+    assert "'crop: [499999, -1, 500021, 13]'" in floors
+    plan = read(tmp_path, document, crop=[499_999, -1, 500_010, 13])
+    assert (plan.extent.tolist(), plan.notes) == ([[500_000, 0], [500_010, 12]], ())
+    with pytest.raises(pb.PoseboundError, match="crop: holds no wall"):
+        read(tmp_path, document, crop=[5, 5, 6, 6])
+
+
+def test_walls_too_thin_for_the_headers_unit_are_doubted(tmp_path):
+    document, space = drawing(unit=4)
+    for ring in (shapely.box(0, 0, 6000, 3000), shapely.box(20, 20, 5980, 2980)):
+        space.add_lwpolyline(shapely.get_coordinates(ring))
+    assert "With 'unit: cm' it would be 60 × 30 m" in read(tmp_path, document).notes[0].message
+
+
 def test_nested_blocks_are_placed_as_ezdxf_explodes_them_and_layer_0_is_inherited(tmp_path):
     document, space = drawing()
     inner, outer = document.blocks.new("inner", base_point=(1, 0)), document.blocks.new("outer")
@@ -114,6 +181,9 @@ def test_what_cannot_be_read_on_a_wall_layer_is_named(tmp_path):
     (note,) = read(tmp_path, document).notes
     assert "XLINE" in note.message
     assert "'core'" in note.message
+    space.add_xline((0, 1), (1, 0), {"layer": "walls"})
+    with pytest.raises(pb.PoseboundError, match=r"no line of any length.*XLINE"):
+        read(tmp_path, document, layers="walls")
 
 
 @pytest.mark.parametrize(
@@ -179,6 +249,34 @@ def test_an_occupancy_map_has_its_first_row_on_top_and_no_room_in_the_unknown(tm
     x, y = (origin + points @ [[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]]).T
     assert shapely.contains_xy(plan.solid, x, y).tolist()[1:] == [False, False, True, True, True]
     assert shapely.distance(shapely.multilinestrings(plan.segments), shapely.Point(x[0], y[0])) < 0.06
+
+
+def test_a_laser_map_keeps_its_open_floor_but_not_its_rays_and_noise(tmp_path):
+    pixels = np.full((160, 300), 205, dtype=np.uint8)
+    pixels[20:140, 20:220] = pixels[80, 220:290] = 254
+    pixels[140, 20:100:2] = pixels[60, 60] = 0
+    pixels[30:130:8, 30:210:8] = 205
+    path = ros_map(tmp_path, pixels, resolution=0.05, origin="[0, 0, -nan]")
+    plan = pb.read_floor_plan(path, min_size=0.1)
+    assert (plan.free_space ^ shapely.box(1, 1, 11, 7)).area < 0.5
+    assert plan.extent[1] == pytest.approx([11, 7], abs=0.15)
+    assert (len(plan.segments), plan.segments[..., 1].max()) == (40 * 4, pytest.approx(1, abs=0.01))
+    assert "taken as 0" in plan.notes[0].message
+
+
+def test_init_leaves_out_the_lettering_and_frame_of_a_scan_and_grey_walls_are_said(cli, tmp_path):
+    pixels = np.full((300, 400), 250, dtype=np.uint8)
+    pixels[[2, -3]] = pixels[:, [2, -3]] = pixels[50:250, 50:350] = 0
+    pixels[60:240, 60:340] = 250
+    pixels[140:150, 100:300:5] = 0
+    Image.fromarray(pixels).save(tmp_path / "scan.png")
+    assert "min_thickness" in cli("init", "--plan", "scan.png", "--resolution", "2cm").out
+    plan = pb.load(tmp_path / "scenario.yaml").floor_plan
+    assert (plan.free_space ^ shapely.box(1.2, 1.2, 6.8, 4.8)).area < 0.2
+    assert plan.notes == ()
+    pixels[50:250, 50:350] = np.maximum(pixels[50:250, 50:350], 160)
+    Image.fromarray(pixels).save(tmp_path / "scan.png")
+    assert "darken them" in pb.read_floor_plan(tmp_path / "scan.png", resolution=0.02).notes[0].message
 
 
 @pytest.mark.parametrize("mode", ["L", "1", "RGB", "P", "I;16", "RGBA"])

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from posebound.base.errors import PoseboundError, choice
+from posebound.base.errors import PoseboundError, choice, within
 from posebound.cli import options
 from posebound.cli.table_options import reads_tables
 from posebound.io.examples import DEFAULT_EXAMPLE, examples
@@ -43,6 +43,10 @@ def init(
     resolution: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="The size of an image's pixel.")
     ] = None,
+    crop: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The part of the plan to keep: left,bottom,right,top in metres."),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = None,
@@ -68,10 +72,10 @@ def init(
         raise PoseboundError("give only one of --example, --from and --plan")
     if plan:
         pixel = options.positive(resolution, "--resolution", "length")
-        _from_plan(target, plan, options.split(layers), unit or table.length_unit, pixel)
+        _from_plan(target, plan, options.split(layers), unit or table.length_unit, pixel, crop)
         return
-    if layers or unit or resolution:
-        raise PoseboundError("--layers, --unit and --resolution go with --plan")
+    if layers or unit or resolution or crop:
+        raise PoseboundError("--layers, --unit, --resolution and --crop go with --plan")
     if logs:
         _from_logs(target, logs, table)
         return
@@ -100,14 +104,17 @@ def _from_logs(target: Path, logs: list[Path], table: TableOptions) -> None:
 
 
 def _from_plan(
-    target: Path, path: Path, layers: list[str], unit: str | None, resolution: float | None
+    target: Path, path: Path, layers: list[str], unit: str | None, resolution: float | None, crop: str | None
 ) -> None:
+    from posebound.base.units import parse_scalar
     from posebound.io.plans.starter import Starter
     from posebound.views import words
     from posebound.views.terminal import printing
 
     check_output(target, [path])
-    starter = Starter.of(path, layers, unit, resolution)
+    with within("--crop"):
+        corners = [parse_scalar(value, "length") for value in crop.split(",")] if crop else None
+    starter = Starter.of(path, layers, unit, resolution, corners)
     write_text(target, starter.text(target.parent))
     for remark in starter.remarks:
         printing.say(remark)
@@ -115,7 +122,7 @@ def _from_plan(
     printing.say(
         f"The plan is {width} by {depth}, with {starter.plan.free_space.area:,.0f} m² of free space."
     )
-    printing.warn(starter.plan.notes)
+    printing.warn([*starter.doubts, *starter.plan.notes])
     printing.say()
     printing.say(f"Wrote {target}. Check its body and sensors. Next: posebound map {target} -o map.png")
 

@@ -22,6 +22,8 @@ WALL_THICKNESS = 0.5
 MAX_SEGMENTS = 500_000
 # An enclosed area below this many square metres is a column or a shaft, not a room.
 _LEAST_ROOM = 2.0
+# In a drawing, an enclosed area that is nowhere this wide is the inside of a thick wall.
+_THICKEST_WALL = 1.2
 # The widths of the doors and gates that are closed to find the building's outline, in the order of trial.
 _GATES = (6.0, 12.0, 24.0)
 # An outline has leaked if it encloses less than this share of the walls' convex hull.
@@ -83,8 +85,15 @@ class FloorPlan:
 
     @cached_property
     def extent(self) -> Floats:
-        """The lower left and the upper right corner of the walls."""
-        return np.array([self.segments.min(axis=(0, 1)), self.segments.max(axis=(0, 1))])
+        """The lower left and the upper right corner of the walls, and of any floor that a laser saw beyond them."""
+        import shapely
+
+        points = self.segments.reshape(-1, 2)
+        if self.filled is not None:
+            # Shrinking drops the slivers that are left at the corners of a map.
+            floor = self.filled.envelope.difference(self.filled).buffer(-WALL_THICKNESS / 4)
+            points = np.r_[points, shapely.get_coordinates(floor)]
+        return np.array([points.min(axis=0), points.max(axis=0)])
 
     @cached_property
     def solid(self) -> Any:
@@ -98,6 +107,9 @@ class FloorPlan:
             lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(self.segments.round(6))))
             grown = shapely.buffer(lines, reach, cap_style="square", join_style="mitre")
             walls = shapely.union_all(grown).buffer(MOUNTED / 2 - reach, join_style="mitre")
+            enclosed = shapely.get_parts(_without_holes(walls, np.inf).difference(walls))
+            narrow = shapely.is_empty(shapely.buffer(enclosed, -_THICKEST_WALL / 2))
+            walls = shapely.union_all([walls, *enclosed[narrow]])
         return _prepared(_without_holes(walls, _LEAST_ROOM))
 
     @cached_property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -22,12 +22,17 @@ _USUAL_BUILDING, _USUAL_WALL = (30.0, 1.0), (0.18, 0.5)
 # Lines further apart than this share of the building are two walls, not the faces of one.
 _THICKEST = 0.04
 _PROBED_FACES = 100
+# In metres: walls beyond these are odd. Thin ones may be layers of plaster, unless the building is small too.
+_THIN_WALL, _THICK_WALL, _SMALL_BUILDING = 0.04, 0.7, 15.0
 _WALL_WORDS = re.compile(
-    r"wall|w[aä]nd|\bmur|pared|parete|muur|v[aä]gg|[sś]cian|стен|墙|壁|partition|cloison|tabique"
+    r"wall|w(a|ä|ae)nd|mauer|\bmur|pared|paret[ei]|muur|v[aäe]gg|[sś]cian|duvar|\btuong|стен|墙|牆|壁|벽"
+    r"|partition|trockenbau|cloison|tabique|tramezz|перегород"
 )
-_COLUMN_WORDS = re.compile(r"\bcols?\b|column|colonne|st[uü]e?tze|poteau|pilar|柱")
-_GLASS_WORDS = re.compile(r"glaz|window|fenster|fen[eê]tre|ventana")
-_OTHER_WORDS = re.compile(r"\b(anno|dims?|text|iden|patt|hatch|demo|tags?|abov|ovhd)\b")
+_COLUMN_WORDS = re.compile(r"\bcols?\b|colu[mn]|colonn|st[uü]e?tze|poteau|pil+a[rs]|kolo[mn]|колонн|柱")
+_GLASS_WORDS = re.compile(r"glaz|window|fenster|fen[eê]tre|ventana|finestr|janela|окн|窗")
+# Layers that name a wall but hold something else: notes, what is overhead, and what hangs on it.
+_OTHER_WORDS = re.compile(r"\b(anno|dims?|text|iden|demo|tags?|abov|ovhd|head|lite|powr|case|furn)\b|bemass")
+_FILL_WORDS = re.compile(r"\b(patt|hatch)\b|schraff")
 
 
 def layer_list(drawing: Drawing) -> str:
@@ -41,6 +46,10 @@ def likely_wall_layers(drawing: Drawing) -> list[str]:
     words = {name: _short(name).replace("_", " ") for name in drawing.layers if name not in drawing.hidden}
     words = {name: text for name, text in words.items() if not _OTHER_WORDS.search(text)}
     walls = [name for name, text in words.items() if _WALL_WORDS.search(text) or _COLUMN_WORDS.search(text)]
+    # A fill's pattern may be many lines, so it serves only where the outlines are missing.
+    outlines = [name for name in walls if not _FILL_WORDS.search(words[name])]
+    if not all(map(is_column_layer, outlines)):
+        walls = outlines
     glass = [name for name, text in words.items() if walls and _GLASS_WORDS.search(text)]
     return sorted({*walls, *glass})
 
@@ -58,7 +67,10 @@ def _short(layer: str) -> str:
 def _chosen(drawing: Drawing, patterns: Mapping[str, str | None]) -> dict[str, str | None]:
     """The material of each layer that a pattern fits; the first pattern wins."""
     if not drawing.layers:
-        raise PoseboundError("has no lines in its model space; export the walls as lines or polylines")
+        reasons = "".join(f". {note.message}" for note in _left_out(drawing, ()))
+        raise PoseboundError(
+            f"has no lines in its model space; export the walls there, as lines or polylines{reasons}"
+        )
     if not patterns:
         if len(drawing.layers) == 1:
             return dict.fromkeys(drawing.layers)
@@ -80,7 +92,8 @@ def _chosen(drawing: Drawing, patterns: Mapping[str, str | None]) -> dict[str, s
                 f"no layer with lines fits {shown(pattern)}. The layers are {layer_list(drawing)}",
                 ("layers",),
             )
-        chosen = dict.fromkeys(fits, material) | chosen
+        shown_in_cad = [name for name in fits if name not in drawing.hidden]
+        chosen = dict.fromkeys(shown_in_cad or fits, material) | chosen
     return chosen
 
 
@@ -95,21 +108,31 @@ def walls_of(
         pieces.append(drawing.segments(layer))
         materials += [material] * len(pieces[-1])
         check_segment_count(len(materials))
+    notes = _left_out(drawing, layers)
     if not materials:
-        raise PoseboundError("has no line of any length on the chosen layers", ("layers",))
-    notes = []
-    left_out = [f"{count:,} {shown(kind)} entities" for kind, count in drawing.unread(layers).items()]
-    left_out += [f"the block or external reference {shown(name)}" for name in sorted(drawing.missing_blocks)]
-    if left_out:
-        message = (
-            f"The floor plan is read without {listed(left_out, 5)}. "
-            "If they hold walls, bind and explode them in the CAD program, and export again."
-        )
-        notes.append(Notice("plan_incomplete", message))
+        reasons = "".join(f". {note.message}" for note in notes)
+        raise PoseboundError(f"has no line of any length on the chosen layers{reasons}")
     if drawing.repaired:
         message = "The floor plan's file has flaws and was repaired; check on a map that no wall is missing."
         notes.append(Notice("plan_incomplete", message))
     return np.concatenate(pieces), materials, notes
+
+
+def _left_out(drawing: Drawing, layers: Collection[str]) -> list[Notice]:
+    things = [f"{count:,} {shown(kind)} entities" for kind, count in drawing.unread(layers).items()]
+    things += [f"the block or external reference {shown(name)}" for name in sorted(drawing.missing_blocks)]
+    if not things:
+        return []
+    message = (
+        f"The floor plan is read without {listed(things, 5)}. "
+        "If they hold walls, bind and explode them in the CAD program, and export again."
+    )
+    return [Notice("plan_incomplete", message)]
+
+
+def is_plausible(segments: Floats, unit: str, stated: bool = False) -> bool:
+    least, most = _PLAUSIBLE_AS_STATED if stated else _PLAUSIBLE
+    return bool(least <= np.ptp(segments, axis=(0, 1)).max() * unit_size(unit, "length") <= most)
 
 
 def checked_unit(drawing: Drawing, segments: Floats, stated: str | None) -> tuple[float, list[Notice]]:
@@ -118,22 +141,33 @@ def checked_unit(drawing: Drawing, segments: Floats, stated: str | None) -> tupl
     with within("unit"):
         size = unit_size(unit, "length")
     sides = np.ptp(segments, axis=(0, 1))
-    least, most = _PLAUSIBLE_AS_STATED if stated else _PLAUSIBLE
     if not stated and not drawing.unit:
         message = (
             f"The floor plan states no unit. It is taken as {unit}, which makes it {_sides(sides * size)}; "
             "set 'unit' under 'floor_plan' to confirm or correct that."
         )
-    elif not least <= sides.max() * size <= most:
-        other = likely_unit(segments)
-        guess = f" With 'unit: {other}' it would be {_sides(sides * unit_size(other, 'length'))}."
-        message = (
-            f"In {unit}, the floor plan is {_sides(sides * size)}, an implausible size for a building. "
-            f"If the drawing has another unit, set 'unit' under 'floor_plan'.{guess if other != unit else ''}"
-        )
+        return size, [Notice("plan_unit", message)]
+    other = likely_unit(segments)
+    if not is_plausible(segments, unit, bool(stated)):
+        doubt = "an implausible size for a building"
+    elif not stated and other != unit and _has_odd_walls(segments, size, unit_size(other, "length")):
+        doubt = f"with walls that seem {size * _wall_thickness(segments):.2g} m thick"
     else:
         return size, []
+    guess = f" With 'unit: {other}' it would be {_sides(sides * unit_size(other, 'length'))}."
+    message = (
+        f"In {unit}, the floor plan is {_sides(sides * size)}, {doubt}. "
+        f"If the drawing has another unit, set 'unit' under 'floor_plan'.{guess if other != unit else ''}"
+    )
     return size, [Notice("plan_unit", message)]
+
+
+def _has_odd_walls(segments: Floats, size: float, likelier_size: float) -> bool:
+    """Whether the walls speak against a unit of this size, and for another."""
+    length, thickness = np.ptp(segments, axis=(0, 1)).max(), _wall_thickness(segments)
+    thin = size * thickness < _THIN_WALL and size * length < _SMALL_BUILDING
+    thick = _THICK_WALL < size * thickness < 2 * _THICK_WALL and thickness < _THICKEST * length
+    return bool((thin or thick) and likelier_size * length >= _SMALL_BUILDING)
 
 
 def _sides(sides: Floats) -> str:

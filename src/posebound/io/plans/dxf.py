@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
+import io
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError, file_errors, shown
+from posebound.io.plans.parts import clipped
+from posebound.io.text import marked_encoding, read_text
 from posebound.model.floor_plan import check_segment_count
 
 MAX_BYTES = 200 * 2**20
@@ -25,8 +27,9 @@ _INHERITING = "0"
 _FLATNESS = 1e-3
 _CURVES = {"LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE", "3DFACE"}
 _FILLS = {"HATCH", "MPOLYGON"}
-_DRAWN = {"LINE", "MLINE"} | _CURVES | _FILLS
+_DRAWN = {"LINE", "MLINE", "MESH"} | _CURVES | _FILLS
 _ANNOTATIONS = {"TEXT", "MTEXT", "ATTDEF", "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "POINT"}
+_NO_WALLS = _ANNOTATIONS | {"INSERT", "VIEWPORT", "WIPEOUT", "ACAD_TABLE", "OLE2FRAME"}
 _MODEL = "*Model_Space"
 # The codes of the header's $INSUNITS.
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 14: "dm", 21: "ft"}
@@ -40,19 +43,22 @@ class Drawing:
         self.missing_blocks: set[str] = set()
         self._counts: dict[str, Counter[tuple[str, str]]] = {}
         self._depths: dict[str, int] = {}
+        self._names: dict[str, str] = {}
+        self._read: dict[str, Floats] = {}
         with self._damage():
             self._document, self.repaired = _opened(path)
+            table = {self._layer_name(layer.dxf.name): layer for layer in self._document.layers}
+            self._frozen = {name for name, layer in table.items() if layer.is_frozen()} - {_INHERITING}
+            self.hidden = {name for name, layer in table.items() if layer.is_off() or layer.is_frozen()}
             self._contents = self._count(_MODEL, 0)
             self.unit = _UNITS.get(self._document.header.get("$INSUNITS", 0))
-            layers = self._document.layers
-            self.hidden = {layer.dxf.name for layer in layers if layer.is_off() or layer.is_frozen()}
 
     @property
     def layers(self) -> Counter[str]:
-        """The number of lines and curves on each layer that has any."""
+        """The number of entities that may be walls, on each layer that has any."""
         layers: Counter[str] = Counter()
         for (layer, kind), count in self._contents.items():
-            if kind in _DRAWN:
+            if kind not in _NO_WALLS:
                 layers[layer] += count
         return layers
 
@@ -60,17 +66,41 @@ class Drawing:
         """The kinds of entity on these layers that may be walls, but cannot be read as lines."""
         kinds: Counter[str] = Counter()
         for (layer, kind), count in self._contents.items():
-            if layer in layers and kind not in _DRAWN | _ANNOTATIONS | {"INSERT"}:
+            if layer in layers and kind not in _DRAWN | _NO_WALLS:
                 kinds[kind] += count
         return kinds
 
     def segments(self, layer: str) -> Floats:
         """(n, 2, 2): a layer seen from above, without repeats."""
-        with self._damage():
-            ends = self._segments(_MODEL, layer, layer == _INHERITING, {})[..., :2]
-        if not np.isfinite(ends).all():
-            raise PoseboundError(f"is damaged: the layer {shown(layer)} has a coordinate that is no number")
-        return np.unique(ends[(ends[:, 0] != ends[:, 1]).any(axis=1)], axis=0)
+        if layer not in self._read:
+            with self._damage():
+                ends = self._segments(_MODEL, layer, layer == _INHERITING, {})[..., :2]
+            if not np.isfinite(ends).all():
+                raise PoseboundError(
+                    f"is damaged: the layer {shown(layer)} has a coordinate that is no number"
+                )
+            self._read[layer] = np.unique(ends[(ends[:, 0] != ends[:, 1]).any(axis=1)], axis=0)
+        return self._read[layer]
+
+    def _layer_name(self, written: str) -> str:
+        """As a CAD program shows it. Names that differ only in their letter case are one layer."""
+        from ezdxf.lldxf.encoding import decode_dxf_unicode, decode_mif_to_unicode
+
+        key = written.casefold()
+        if key not in self._names:
+            # Scripts write UTF-8 whatever the code page of the header.
+            with suppress(UnicodeError):
+                written = written.encode(self._document.encoding, "surrogateescape").decode()
+            with suppress(ValueError):
+                written = decode_mif_to_unicode(decode_dxf_unicode(written))
+            self._names[key] = written.encode(errors="replace").decode()
+        return self._names[key]
+
+    def _layer_of(self, entity: Any) -> str:
+        if entity.dxf.is_supported("layer"):
+            return self._layer_name(entity.dxf.layer)
+        properties = entity.graphic_properties() if hasattr(entity, "graphic_properties") else {}
+        return self._layer_name(properties.get("layer", _INHERITING))
 
     def _entities(self, block: str) -> Iterator[Any]:
         layout = self._document.modelspace() if block == _MODEL else self._document.blocks.get(block)
@@ -91,14 +121,17 @@ class Drawing:
         counts: Counter[tuple[str, str]] = Counter()
         deepest = 0
         for entity in self._entities(block):
-            own, kind = _layer_of(entity), entity.dxftype()
+            own, kind = self._layer_of(entity), entity.dxftype()
             if kind != "INSERT":
                 counts[own, kind] += 1
                 continue
             copies = max(entity.mcount, 1)
             counts[own, kind] += copies
             for (layer, inner), count in self._count(entity.dxf.name, depth + 1).items():
-                counts[own if layer == _INHERITING else layer, inner] += count * copies
+                if layer in (_INHERITING, own):
+                    counts[own, inner] += count * copies
+                elif own not in self._frozen:
+                    counts[layer, inner] += count * copies
             deepest = max(deepest, self._depths[entity.dxf.name] + 1)
         if counts.total() > MAX_ENTITIES:
             raise PoseboundError(
@@ -116,7 +149,10 @@ class Drawing:
             return done[block, inherited]
         pieces, total = [np.empty((0, 2, 3))], 0
         for entity in self._entities(block):
-            own = _layer_of(entity)
+            own = self._layer_of(entity)
+            if own in self._frozen and own != layer:
+                # Freezing a reference's layer hides all of its block.
+                continue
             on_layer = inherited if own == _INHERITING else own == layer
             if entity.dxftype() == "INSERT":
                 inner = self._segments(entity.dxf.name, layer, on_layer, done)
@@ -152,32 +188,34 @@ class Drawing:
 def _opened(path: Path) -> tuple[Any, bool]:
     """The document, and whether it had to be repaired. A file that was cut short is not: walls would be missing."""
     from ezdxf import recover
-    from ezdxf.filemanagement import readfile
+    from ezdxf.filemanagement import read, readfile
 
     with file_errors(path), path.open("rb") as stream:
-        marked = stream.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
+        head = stream.read(256)
         size = stream.seek(0, 2)
         stream.seek(max(size - 4096, 0))
         tail = stream.read()
     if size > MAX_BYTES:
         raise PoseboundError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB; export only the walls")
-    if b"EOF" not in tail:
+    if b"EOF" not in tail.replace(b"\0", b""):
         raise PoseboundError("is cut short, or no DXF file: it does not end with EOF; export it again")
     try:
+        if marked_encoding(head) and not head.startswith(b"AutoCAD Binary"):
+            return read(io.StringIO(read_text(path, MAX_BYTES))), False
         return readfile(path), False
     except Exception:
-        # An editor's byte-order mark is no flaw, but only this reader takes it.
-        return recover.readfile(path)[0], not marked
-
-
-def _layer_of(entity: Any) -> str:
-    if entity.dxf.is_supported("layer"):
-        return str(entity.dxf.layer)
-    properties = entity.graphic_properties() if hasattr(entity, "graphic_properties") else {}
-    return str(properties.get("layer", _INHERITING))
+        return recover.readfile(path)[0], True
 
 
 def _placed(segments: Floats, reference: Any) -> Iterator[Floats]:
+    """A block's segments as a reference shows them: clipped, moved and repeated."""
+    import shapely
+    from ezdxf.xclip import XClip
+
+    clip = XClip(reference)
+    if clip.has_clipping_path and clip.is_clipping_enabled:
+        corners = [tuple(corner) for corner in clip.get_block_clipping_path().vertices]
+        segments = clipped(segments, shapely.Polygon(corners).buffer(0))[0]
     for copy in reference.multi_insert() if reference.mcount > 1 else [reference]:
         matrix = np.array(list(copy.matrix44().rows()))
         yield segments @ matrix[:3, :3] + matrix[3, :3]
@@ -193,9 +231,36 @@ def _lines(entity: Any) -> Iterator[Floats]:
     elif kind == "MLINE" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
         for part in entity.virtual_entities():
             yield from _lines(part)
+    elif kind == "MESH":
+        corners = np.array([tuple(corner) for corner in entity.vertices])
+        yield from (corners[[*face, face[0]]] for face in entity.faces)
     elif kind in _CURVES or kind in _FILLS:
         for outline in paths.from_hatch(entity) if kind in _FILLS else [paths.make_path(entity)]:
             for run in filter(len, outline.sub_paths()):
                 size = np.ptp([point.xyz for point in run.control_vertices()], axis=0).max()
                 if size > 0:
-                    yield np.array([point.xyz for point in run.flattening(_FLATNESS * size, segments=2)])
+                    line = np.array([point.xyz for point in run.flattening(_FLATNESS * size, segments=2)])
+                    yield from _faces(line, _width(entity))
+
+
+def _width(entity: Any) -> float:
+    """A polyline's least width."""
+    if entity.dxftype() == "LWPOLYLINE":
+        widths = [start for (start,) in entity.get_points("s")]
+        return float(entity.dxf.const_width or min(widths[:-1] or widths))
+    if entity.dxftype() == "POLYLINE":
+        widths = [corner.dxf.get("start_width", entity.dxf.default_start_width) for corner in entity.vertices]
+        return float(min(widths[:-1] or widths))
+    return 0.0
+
+
+def _faces(line: Floats, width: float) -> Iterator[Floats]:
+    """The line itself, or the outline of a wall of this width along it."""
+    import shapely
+
+    if not width > 0:
+        yield line
+        return
+    wall = shapely.LineString(line[:, :2]).buffer(width / 2, cap_style="flat", join_style="mitre")
+    for ring in shapely.get_rings(shapely.get_parts(wall)):
+        yield np.insert(shapely.get_coordinates(ring), 2, line[0, 2], axis=1)

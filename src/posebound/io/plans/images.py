@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from posebound.base.units import parse_scalar
 from posebound.io.text import read_text
 from posebound.io.yaml_tree import parse_tree
 from posebound.model.floor_plan import MAX_SEGMENTS, WALL_THICKNESS, check_segment_count
+from posebound.model.notice import Notice
 
 MAX_PIXELS = 150_000_000
 _MAX_DESCRIPTION_BYTES = 2**20
@@ -29,6 +31,10 @@ _OUTLINE_LEVEL = 0.499
 _STRAIGHTENING = 0.45
 # In pixels, so that an absurdly fine resolution cannot ask for a huge margin.
 _MOST_REACH = 500
+# In metres: the side of a patch of unknown cells that the laser merely missed, and the least width of a room.
+_MISSED_CELLS, _ROOM_WIDTH = 0.2, 1.0
+# Pixels from mid-grey up to this could be walls as well as floor.
+_LIGHT_GREY = 200
 _MAX_PIXEL_EDGES = 20 * MAX_SEGMENTS
 
 
@@ -41,6 +47,21 @@ class Raster:
     resolution: float
     origin: Floats
     image: Path
+    notes: tuple[Notice, ...] = ()
+
+    def without_strokes(self, thickness: float) -> Raster:
+        """Without all that is thinner, such as lettering and the outlines of furniture."""
+        from scipy.ndimage import grey_opening
+
+        size = min(math.ceil(thickness / self.resolution - 1e-6), _MOST_REACH)
+        return replace(self, occupied=grey_opening(self.occupied, max(size, 1), mode="constant"))
+
+    def without_specks(self, side: float) -> Raster:
+        """Without what stands alone and covers less than a square of this side. A dotted wall stays."""
+        from scipy.ndimage import maximum_filter
+
+        near = maximum_filter(self.occupied, 2 * self._reach(WALL_THICKNESS) + 1)
+        return replace(self, occupied=self._large(self.occupied, near, side))
 
     def walls(self) -> tuple[Floats, Any]:
         """The faces (n, 2, 2) of what is occupied, and all that is not free as a Shapely geometry."""
@@ -48,24 +69,38 @@ class Raster:
 
         if not self.occupied.any():
             raise PoseboundError("shows no walls: it has no dark pixels")
-        if self.occupied.mean() > 0.9:
+        if self.occupied.mean() > 0.9 and self._closed(self.occupied, _ROOM_WIDTH).all():
             raise PoseboundError("is nearly all wall; walls must be dark, and the floor light")
         points, ring = shapely.get_coordinates(
             shapely.get_rings(self._shapes(self.occupied)), return_index=True
         )
         segments = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
         check_segment_count(len(segments))
-        solid = self._between_faces() if self.unknown is None else self._between_faces() | self.unknown
-        return segments, shapely.multipolygons(self._shapes(solid)).buffer(0)
+        solid = self.occupied
+        if self.unknown is not None:
+            solid = solid | self._large(self.unknown, self.unknown, _MISSED_CELLS)
+        # This fills the space between a wall's faces, and the single rays that a laser sent through a window.
+        return segments, shapely.multipolygons(self._shapes(self._closed(solid, WALL_THICKNESS))).buffer(0)
 
-    def _between_faces(self) -> Bools:
-        """What is occupied, with the gaps of up to a wall's thickness filled."""
-        from scipy.ndimage import maximum_filter, minimum_filter
+    def _reach(self, width: float) -> int:
+        return int(min(width / 2 / self.resolution, _MOST_REACH))
 
-        reach = int(min(WALL_THICKNESS / 2 / self.resolution, _MOST_REACH))
-        grown = maximum_filter(np.pad(self.occupied, reach + 1), 2 * reach + 1)
+    def _closed(self, mask: Bools, width: float) -> Bools:
+        """With the gaps of up to this width filled."""
+        from scipy.ndimage import grey_closing
+
+        reach = self._reach(width)
         inner = slice(reach + 1, -reach - 1)
-        return np.asarray(minimum_filter(grown, 2 * reach + 1)[inner, inner])
+        return np.asarray(grey_closing(np.pad(mask, reach + 1), 2 * reach + 1)[inner, inner])
+
+    def _large(self, mask: Bools, patches: Bools, side: float) -> Bools:
+        """The mask in those of the patches where it covers at least a square of this side."""
+        from scipy.ndimage import label
+
+        labels = label(patches, np.ones((3, 3)))[0][mask]
+        kept = mask.copy()
+        kept[mask] = (np.bincount(labels) >= (side / self.resolution) ** 2 - 1e-6)[labels]
+        return kept
 
     def _shapes(self, mask: Bools) -> Any:
         import contourpy
@@ -91,7 +126,16 @@ class Raster:
 def read_image(path: Path, resolution: float, origin: Floats) -> Raster:
     """Pixels darker than mid-grey are walls."""
     grey, opaque = _pixels(path)
-    return Raster((grey < _WHITE / 2) & opaque, None, resolution, origin, path)
+    dark = (grey < _WHITE / 2) & opaque
+    greys = Raster((grey < _LIGHT_GREY) & opaque & ~dark, None, resolution, origin, path)
+    # The soft edges of dark lines are grey too, but thin.
+    if greys.without_strokes(3 * resolution).occupied.sum() <= dark.sum() / 4:
+        return replace(greys, occupied=dark)
+    message = (
+        "The floor plan has grey or coloured areas that are lighter than mid-grey, and so count as floor. "
+        "If they are walls, darken them in an image editor."
+    )
+    return replace(greys, occupied=dark, notes=(Notice("plan_incomplete", message),))
 
 
 def read_occupancy_map(path: Path) -> Raster:
@@ -105,7 +149,14 @@ def read_occupancy_map(path: Path) -> Raster:
             return parse_scalar(keys.get(key, default), "number")
 
     resolution = above(scalar("resolution"), "resolution")
-    origin = plan_origin(keys.get("origin"))
+    origin, notes = keys.get("origin"), []
+    if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lstrip("-.").lower() == "nan":
+        # Map savers write this where the mapping program left the orientation unset.
+        origin = origin[:2]
+        notes.append(
+            Notice("plan_incomplete", "The yaw of the ROS map's origin is no number; it is taken as 0.")
+        )
+    origin = plan_origin(origin)
     occupied_above, free_below = scalar("occupied_thresh", 0.65), scalar("free_thresh", 0.196)
     if not 0 <= free_below <= occupied_above <= 1:
         raise PoseboundError("needs 0 ≤ free_thresh ≤ occupied_thresh ≤ 1")
@@ -127,10 +178,10 @@ def read_occupancy_map(path: Path) -> Raster:
         occupancy = shades / _WHITE
     else:
         occupancy = 1 - shades / _WHITE
-        if mode == "trinary" and occupancy[_UNKNOWN_GREY] <= occupied_above:
+        if mode == "trinary" and occupancy[_UNKNOWN_GREY] < occupied_above:
             occupancy[_UNKNOWN_GREY] = np.nan
-    occupied, free = (occupancy > occupied_above)[grey] & opaque, (occupancy < free_below)[grey] & opaque
-    return Raster(occupied, ~occupied & ~free, resolution, origin, image)
+    occupied, free = (occupancy >= occupied_above)[grey] & opaque, (occupancy <= free_below)[grey] & opaque
+    return Raster(occupied, ~occupied & ~free, resolution, origin, image, tuple(notes))
 
 
 def plan_origin(given: Any) -> Floats:
@@ -142,7 +193,7 @@ def plan_origin(given: Any) -> Floats:
 
 
 def _pixels(path: Path) -> tuple[Any, Bools]:
-    """Grey from 0 to 255, and where the image is not transparent."""
+    """Grey from 0 to 255, as the mean of the colours, and where the image is not transparent."""
     from PIL import Image, ImageOps, UnidentifiedImageError
 
     too_large = PoseboundError(
@@ -156,10 +207,13 @@ def _pixels(path: Path) -> tuple[Any, Bools]:
             image = ImageOps.exif_transpose(opened)
             if image.mode.startswith("I"):
                 return (np.asarray(image) >> 8).clip(0, _WHITE).astype(np.uint8), np.asarray(True)
-            if not image.has_transparency_data:
-                return np.asarray(image.convert("L")), np.asarray(True)
-            pixels = np.asarray(image.convert("RGBA").convert("LA"))
-            return pixels[..., 0], pixels[..., 1] > _WHITE / 2
+            opaque = np.asarray(True)
+            if image.has_transparency_data:
+                image = image.convert("RGBA")
+                opaque = np.asarray(image.getchannel("A")) > _WHITE / 2
+            if image.mode not in ("1", "L"):
+                image = image.convert("RGB").convert("L", (1 / 3, 1 / 3, 1 / 3, 0))
+            return np.asarray(image.convert("L")), opaque
         except PoseboundError:
             raise
         except Image.DecompressionBombError:

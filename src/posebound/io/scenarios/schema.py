@@ -256,6 +256,9 @@ class FloorPlanSpec(Section):
     layers: Layers | None = Field(None, description="The layers that hold walls, each with its material")
     resolution: Scalar | None = Field(None, description="The size of an image's pixel")
     origin: Vector | None = Field(None, description="The lower left corner of an image")
+    min_thickness: Scalar | None = Field(None, description="Thinner strokes in an image are no walls")
+    min_size: Scalar | None = Field(None, description="Smaller lone specks in an image are no walls")
+    crop: Vector | None = Field(None, description="The part to keep: left, bottom, right and top")
     height: Scalar | None = None
     material: Name | None = None
 

@@ -58,7 +58,8 @@ def build_floor_plan(spec: schema.FloorPlanSpec, folder: Path) -> FloorPlan:
 
     with within("floor_plan"):
         path = existing_file(folder, spec.path)
-        lengths = {key: field(spec, key, "length") for key in ("resolution", "origin", "height")}
+        keys = "resolution", "origin", "height", "crop", "min_thickness", "min_size"
+        lengths = {key: field(spec, key, "length") for key in keys}
         return read_floor_plan(path, unit=spec.unit, layers=spec.layers, material=spec.material, **lengths)
 
 
