@@ -26,3 +26,5 @@ def test_jumps_between_closed_rooms_are_said(cli, tmp_path):
     run = cli("simulate", tmp_path / "hall.yaml", "--log", "l.csv", "--truth", "t.csv", "--epochs", "400")
     assert "path_jumps" in run.out
     assert "--trajectory" in run.out
+    log = pb.synthetic_log(pb.load(tmp_path / "hall.yaml"), 400)[0]
+    assert [warning.code for warning in log.warnings] == ["path_jumps"]

@@ -173,14 +173,13 @@ def _write_log(
     from posebound.io.logs.files import write_log
     from posebound.io.poses.files import write_trajectory
     from posebound.studies.simulation.sampling import synthetic_log, with_noise_scaled
-    from posebound.studies.simulation.tour import jump_notices
 
     readings, poses = synthetic_log(
         with_noise_scaled(scenario, above(scale, "--noise-scale")), epochs, observed=observed, seed=seed
     )
     write_log(log, scenario, readings)
     write_trajectory(truth, poses)
-    return jump_notices(scenario.region, poses.positions) if scenario.region else []
+    return list(readings.warnings)
 
 
 def _own(name: str) -> Any:

@@ -23,7 +23,7 @@ from posebound.model.propagation import Loss
 from posebound.model.regions import outside_region
 from posebound.model.rows import any_reference
 from posebound.model.scenario import Scenario, require_scenario
-from posebound.studies.simulation.tour import ALL_BLOCKED, tour
+from posebound.studies.simulation.tour import ALL_BLOCKED, jump_notices, tour
 
 # A wholly unknown bias is drawn this many times as large as the noise, so that ignoring it shows.
 _UNKNOWN_BIAS = 10.0
@@ -184,18 +184,19 @@ def synthetic_log(
     """A log and its truth, for a body that tours the region at ``rate`` epochs a second, or stands at the pose.
 
     Biases and survey errors are drawn once, as in one installation. The body goes around obstacles, and jumps
-    where it finds no way.
+    where it finds no way; the log's ``warnings`` then say so.
     """
     require_scenario(scenario)
     epochs, rng = whole(epochs, "epochs"), np.random.default_rng(whole(seed, "seed", 0))
     times, sensed = np.arange(epochs) / above(rate, "rate"), sensed_components(scenario)
     region = scenario.region
     poses = tour(scenario, region, epochs) if region else trial_poses(scenario, epochs, rng, False)
+    jumps = tuple(jump_notices(region, poses.positions)) if region else ()
     # An estimate takes the scenario's values for what other sensors say, so the truth scatters about them.
     poses = Freedom.of(scenario).held(poses, sensed + prior_errors(scenario, epochs, rng), priors=True)
     readings = Sampler(Problem(scenario)).readings(poses, rng, steady=True)
     if share(observed, "observed") < 1:
         readings[erasures(scenario, epochs, observed, rng)[:, scenario._rows.readings]] = np.nan
-    return Log(times, readings, _scenario=scenario), Trajectory(
+    return Log(times, readings, warnings=jumps, _scenario=scenario), Trajectory(
         times, poses.positions[:, : scenario.dimension], as_scipy(poses.matrices)
     )
