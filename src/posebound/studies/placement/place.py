@@ -33,7 +33,7 @@ class PlacementResult(Result):
 
     The objective's values are over the region's own grid, and count the worst loss of an anchor if that was asked
     for; ``worst_loss`` then names that anchor. So does ``within_share``, the lower of the two grids' shares.
-    ``mounted_off_share`` is the lowest in trials with each moved device ``mounting_error_m`` off, and
+    ``mounted_off_share`` is the lowest of that and of trials with each moved device ``mounting_error_m`` off, and
     ``requirement_met`` needs both. They are None without a requirement. ``tried`` maps each number of devices that
     was tried to the share that decided on it.
     """
@@ -141,6 +141,7 @@ def _result(best: Verdict, tried: list[Verdict], interrupted: bool) -> Placement
     before = mapped(whole, brief.scenario, brief.poses.grids[-1])
     after = mapped(whole, best.scenario, brief.poses.grids[-1]) if brief.losses else best.maps[-1]
     after._look_for_rivals(brief.pace.beat)
+    mounted_off = best.mounted_off_share if limited else None
     return PlacementResult(
         best.scenario,
         before,
@@ -154,7 +155,8 @@ def _result(best: Verdict, tried: list[Verdict], interrupted: bool) -> Placement
         interrupted,
         (*after.warnings, *remarks(best, max(map(len, tried)), interrupted)),
         brief.error.distance,
-        best.mounted_off_share if limited else None,
+        # The trials do not look for rivals, so they alone can pass more places than the exact layout does.
+        None if mounted_off is None else min(mounted_off, best.within_share),
         worst_loss(best) if brief.losses else None,
         _requirement=brief.objective.requirement,
         _share=brief.objective.share,

@@ -132,11 +132,10 @@ def _in_words(result: PlacementResult) -> str:
     sentences = [f"The layout has {words.count(len(result.scenario.anchors), 'anchor')}."]
     if result.interrupted:
         sentences.append("The search was stopped early, so a better one may exist.")
-    if result.mounted_off_share is not None and result.within_share is not None and result.mounting_error_m:
-        share = min(result.mounted_off_share, result.within_share)
+    if result.mounted_off_share is not None:
         sentences.append(
             f"With each mounted {words.length(result.mounting_error_m)} off, "
-            f"at least {words.percent(share)} of the places passed."
+            f"at least {words.percent(result.mounted_off_share)} of the places passed."
         )
     # The map shows its own warnings.
     own = [notice.message for notice in result.warnings if notice not in result.after.warnings]

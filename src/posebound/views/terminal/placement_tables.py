@@ -39,13 +39,11 @@ def placement_tables(
 
 
 def mounting_check(result: PlacementResult, key: str, tracked: bool) -> str | None:
-    if result.mounted_off_share is None or result.within_share is None:
+    if result.mounted_off_share is None:
         return None
-    # The trials do not look for rivals, so they alone can pass more places than the exact layout does.
-    share = min(result.mounted_off_share, result.within_share)
     return (
         f"With the moved {key} each mounted {words.length(result.mounting_error_m)} off, at least "
-        f"{words.percent(share)} of the places are within the limits, "
+        f"{words.percent(result.mounted_off_share)} of the places are within the limits, "
         f"in {trial_count(tracked)} trials."
     )
 
