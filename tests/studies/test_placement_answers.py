@@ -192,6 +192,21 @@ def test_a_tracker_needs_fewer_anchors():
         pb.place(hall(), tracked=True)
 
 
+def test_a_lost_anchor_keeps_its_turns_as_one_that_is_walled_in_does():
+    motion = pb.Motion(
+        "constant_velocity", acceleration_noise_density=1, angular_acceleration_noise_density=1
+    )
+    scenario = coarse(hall(group=ranges(rate=20, schedule="round_robin")), 6).replace(motion=motion)
+    square = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
+    walled_in = [
+        pb.coverage(scenario.replace(walls=[pb.Wall(place + 0.01 * square)]), tracked=True).position_bound_m
+        for place in scenario.anchors.positions
+    ]
+    found = pb.coverage(scenario, tracked=True, survive_loss=True).position_bound_m
+    assert np.isfinite(found).all()
+    np.testing.assert_allclose(found, np.max(walled_in, axis=0), rtol=1e-6)
+
+
 def test_progress_is_asked_within_the_first_start_and_its_exception_cancels(monkeypatch):
     class Cancelled(Exception):
         pass

@@ -16,6 +16,7 @@ from posebound.model.scenario import Scenario
 
 # A tile is not split below this many poses or anchors, as each tile takes some milliseconds to prepare.
 _FEW_POSES, _FEW_ANCHORS = 8192, 24
+_NO_VIEW, _OFF_ANY_GRID = 1e-12, (np.e, np.pi)
 
 
 def with_anchors(scenario: Scenario, kept: Bools) -> Scenario | None:
@@ -34,6 +35,20 @@ def with_anchors(scenario: Scenario, kept: Bools) -> Scenario | None:
     vars(result).update({part.name: getattr(scenario, part.name) for part in dataclasses.fields(scenario)})
     vars(result).update(changes)
     return result
+
+
+def takes_turns(scenario: Scenario) -> bool:
+    return any(group.schedule == "round_robin" for group in scenario.measurements)
+
+
+def after_loss(scenario: Scenario, anchor: int, tracked: bool) -> Scenario | None:
+    """Once this anchor has failed. Over time its links keep their turns, so there it stays, but sees nothing."""
+    anchors = scenario.anchors
+    if not (tracked and takes_turns(scenario)):
+        return with_anchors(scenario, np.arange(len(anchors)) != anchor)
+    views, aims = anchors.field_of_view.copy(), anchors.boresight.copy()
+    views[anchor], aims[anchor, :2] = _NO_VIEW, _OFF_ANY_GRID
+    return scenario.replace(anchors=anchors.replace(field_of_view=views, boresight=aims))
 
 
 def _narrowed(scenario: Scenario, index: int, kept: Bools) -> Measurement | None:

@@ -60,12 +60,6 @@ def coverage(
     require_scenario(scenario)
     most_checked = whole(rivals, "rivals", 0)
     places, region, times = _places(scenario, over, choice("rule", headings, HEADING_RULES, ("headings",)))
-    if tracked and survive_loss and any(group.schedule == "round_robin" for group in scenario.measurements):
-        raise PoseboundError(
-            "cannot be combined with a settled bound where links take turns (round_robin), since it is not known "
-            "whether a lost anchor keeps its turns",
-            ("survive_loss",),
-        )
     bounds = tracked_bounds if tracked else snapshot_bounds
     inside, shape = np.flatnonzero(~places.outside), places.blocked.shape
     table, positions = np.full((3, *shape), np.nan), places.positions[inside]

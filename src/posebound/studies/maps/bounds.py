@@ -12,7 +12,7 @@ from posebound.base.progress import Progress, part_of
 from posebound.bounds.batch import bound_many
 from posebound.geometry.pose import Poses
 from posebound.model.scenario import Scenario
-from posebound.model.subsets import reach_of_anchors, tiles, with_anchors
+from posebound.model.subsets import after_loss, reach_of_anchors, takes_turns, tiles
 
 POSITION, ORIENTATION, HORIZONTAL = range(3)
 # From a scenario, positions (n, η), matrices (1 or n, 3, 3), threads and progress to those three rows of n.
@@ -95,13 +95,16 @@ def after_worst_loss(
     ``whole`` holds the numbers with all anchors. Where no loss matters, the anchor is -1.
     """
     worst, missed, done = whole.copy(), np.full(len(positions), -1), 0
-    for tile, near in tiles(scenario, positions):
+    tracked = bounds is tracked_bounds
+    # An anchor that is out of range keeps its turns too, so a tile cannot do without it.
+    whole_site: list[tuple[Ints | slice, Scenario]] = [(slice(None), scenario)]
+    for tile, near in whole_site if tracked and takes_turns(scenario) else tiles(scenario, positions):
         which, count = np.arange(len(positions))[tile], len(near.anchors)
         for number, reach in enumerate(reach_of_anchors(near)):
             some = which[np.linalg.norm(positions[which] - near.anchors.positions[number], axis=1) <= reach]
             start = (done + len(which) * number / count) / len(positions)
             part = part_of(progress, start, start + len(which) / count / len(positions))
-            rest, found = with_anchors(near, np.arange(count) != number), np.full((3, len(some)), np.inf)
+            rest, found = after_loss(near, number, tracked), np.full((3, len(some)), np.inf)
             if rest and len(some):
                 found = bounds(rest, positions[some], of_poses(matrices, some), threads, part)
             worse = found[POSITION] > worst[POSITION, some] * (1 + 1e-9)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posebound.model.notice import Notice
-from posebound.model.subsets import with_anchors
+from posebound.model.subsets import after_loss
 from posebound.studies.placement.device_count import ties_links
 from posebound.studies.placement.shortfall import shortfall
 from posebound.studies.placement.verdict import Verdict
@@ -27,7 +27,7 @@ def worst_loss(found: Verdict) -> WorstLoss:
     brief, names = dataclasses.replace(found.brief, losses=False), found.scenario.anchors.names
     limited, losses = bool(brief.objective.requirement), []
     for index, name in enumerate(names):
-        rest = with_anchors(found.scenario, np.arange(len(names)) != index)
+        rest = after_loss(found.scenario, index, brief.tracked)
         if rest is None:
             return WorstLoss(name, np.inf, 0.0 if limited else None)
         without = Verdict(
