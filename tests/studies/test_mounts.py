@@ -109,3 +109,20 @@ def test_candidates_have_names_in_the_file_or_in_a_table(tmp_path):
 def test_bad_sections(tmp_path, section, message):
     with pytest.raises(pb.PoseboundError, match=message):
         loaded(tmp_path, section)
+
+
+@pytest.mark.parametrize("on_wall", [True, False])
+def test_places_on_a_slanted_edge_are_whole_millimetres_and_stay_on_their_side(on_wall):
+    corners = np.array([[0, 0], [9, 2], [4, 7], [0, 0]]) + np.array([565_123, 5_934_567])
+    scenario = pb.Scenario(
+        corners[:3],
+        [[0, 0]],
+        ranges(),
+        floor_plan=pb.FloorPlan(np.stack([corners[:-1], corners[1:]], axis=1)),
+    )
+    mount = pb.Mount(surface="walls") if on_wall else pb.Mount(polygon=corners)
+    mounts = Mounts(pb.Placement(within=[mount]), scenario)
+    places = mounts.rounded(mounts.sample(200, np.random.default_rng(0)), 3)
+    assert max(len(repr(value).partition(".")[2]) for value in places.ravel().tolist()) == 3
+    assert mounts.holds(places).all()
+    assert shapely.intersects_xy(shapely.Polygon(corners).buffer(-0.049 * on_wall), *places[:, :2].T).all()

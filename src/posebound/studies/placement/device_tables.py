@@ -76,9 +76,8 @@ def tidied(layout: Any, mounts: Mounts, peers: Ints, movable: Ints) -> Any:
     if mounts.discrete:
         return layout
     for digits in range(4, 9):
-        tidy, places = layout.copy(), layout["position"][movable]
-        decimals = digits - math.floor(math.log10(mounts.size))
-        tidy["position"][movable] = mounts.nearest(places.round(decimals))[0]
+        tidy, decimals = layout.copy(), digits - math.floor(math.log10(mounts.size))
+        tidy["position"][movable] = mounts.rounded(layout["position"][movable], decimals)
         if mounts.spaced(tidy["position"], peers, movable):
             return tidy
     return layout

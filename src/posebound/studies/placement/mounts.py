@@ -13,6 +13,7 @@ from posebound.base.errors import PoseboundError, within
 from posebound.geometry.space import Box
 from posebound.model.placement import Placement
 from posebound.model.scenario import Scenario
+from posebound.model.site import MOUNTED
 
 if TYPE_CHECKING:
     from posebound.studies.placement.surfaces import Surface
@@ -64,8 +65,18 @@ class Mounts:
             result[mount == index] = surface.nearest(points[mount == index])
         return np.asarray(result)
 
+    def rounded(self, points: Floats, decimals: int) -> Floats:
+        """Allowed points near these, with few decimals."""
+        result, mount = self.nearest(points.round(decimals))
+        for index, surface in self._surfaces.items():
+            result[mount == index] = surface.rounded(result[mount == index], decimals)
+        return result
+
     def holds(self, points: Floats) -> Bools:
-        return np.asarray(np.linalg.norm(self.nearest(points)[0] - points, axis=1) <= self.tolerance)
+        nearest, mount = self.nearest(points)
+        on_walls = [index for index, surface in self._surfaces.items() if not surface.is_area]
+        tolerance = np.where(np.isin(mount, on_walls), MOUNTED, self.tolerance)
+        return np.asarray(np.linalg.norm(nearest - points, axis=1) <= tolerance)
 
     def clear_of(self, points: Floats, others: Floats) -> Bools:
         """Whether each point keeps the spacing from all ``others``."""

@@ -72,10 +72,11 @@ class Planner:
 
     def _permitted(self, start: Any) -> Any:
         """The given layout, or the nearest on the mounts, or failing that any that keeps the spacing."""
-        mounts, movable = self.brief.mounts, self.movable
+        mounts, movable, given = self.brief.mounts, self.movable, start["position"].copy()
         outside = movable[~mounts.holds(start["position"][movable])]
         start["position"][outside] = mounts.nearest(start["position"][outside])[0]
         if not mounts.spaced(start["position"], self.peers, movable):
             taken = start["position"][np.setdiff1d(self.peers, movable)]
             start["position"][movable] = mounts.pack(len(movable), taken, self.rng, self.brief.rules.move)
-        return start
+        moved = movable[(start["position"][movable] != given[movable]).any(axis=1)]
+        return tidied(start, mounts, self.peers, moved) if len(moved) else start

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ STANDOFF = 0.05
 _NO_FACE = 0.1
 # Outlines are cut into pieces this long to leave out the gates.
 _PIECE = 0.5
+_MILLIMETRES = 3
 # What has a shorter outline, with the standoff, is a speck or a thin post, and carries nothing.
 _SHORTEST_OUTLINE = 1.0
 
@@ -47,6 +49,16 @@ class Surface:
         share = np.sum((places - start) * run, axis=1) / np.sum(run**2, axis=1)
         result[outside, :2] = start + share.clip(0, 1)[:, None] * run
         return np.asarray(result)
+
+    def rounded(self, points: Floats, decimals: int) -> Floats:
+        """Points of the surface in whole millimetres or finer: inside an area, or within ``MOUNTED`` of a line."""
+        decimals = max(decimals, _MILLIMETRES)
+        result, waiting = points.copy(), np.ones(len(points), dtype=bool)
+        for nudge in itertools.product((0, -1, 1), repeat=2):
+            near = (points[:, :2] + np.multiply(nudge, 10.0**-decimals)).round(decimals)
+            fits = waiting & (shapely.intersects_xy(self.shape, *near.T) | (not self.is_area))
+            result[fits, :2], waiting = near[fits], waiting & ~fits
+        return result
 
     def spread(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Random points of the box about the surface, as random points on it."""
