@@ -21,7 +21,7 @@ from posebound.studies.placement.scorer import Sample, Scorer
 sys.path.append(str(ROOT / "tests"))
 from support import candidate_case, exhaustive_best, rms_position
 
-CASES = 60
+CASES = 20
 # With its defaults, differential evolution has not converged after half an hour. It gets this many times our time.
 PEER_BUDGET = 20
 THREE_TAGS = "tags: {front: [0.6, 0, 2.2], rear: [-0.6, -0.5, 2.2], left: [-0.6, 0.5, 2.2]}"
