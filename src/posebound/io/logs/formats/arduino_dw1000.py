@@ -6,10 +6,10 @@ import re
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Reading
-from posebound.io.logs.serial import NUMBER, captured
+from posebound.io.logs.serial import NUMBER, captured, finder
 
 _LINE = re.compile(
-    rf"from: *((?:0x)?[0-9a-f]{{1,4}})\s+Range: *({NUMBER}) *m\b(?:\s+RX power: *({NUMBER}) *dBm)?",
+    rf"from: *((?:0x)?[0-9a-f]{{1,4}})[\s,]+Range: *({NUMBER}) *m\b(?:[\s,]+RX power: *({NUMBER}) *dBm)?",
     re.IGNORECASE,
 )
 
@@ -19,4 +19,4 @@ def _parse(found: re.Match[str]) -> list[Reading]:
     return [Reading(found[1], float(found[2])), *power]
 
 
-FORMAT = Format("the output of arduino-dw1000", _LINE.search, lambda text: captured(text, _LINE, _parse))
+FORMAT = Format("the output of arduino-dw1000", finder(_LINE), lambda text: captured(text, _LINE, _parse))

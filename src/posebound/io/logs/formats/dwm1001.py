@@ -7,28 +7,26 @@ from collections.abc import Iterator
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
-from posebound.io.logs.serial import NUMBER, captured
+from posebound.io.logs.serial import NUMBER, captured, finder
 from posebound.io.tables.decoding import Text
 
 _ID = "[0-9A-Fa-f]{4}"
 _PLACE = f"({NUMBER}),({NUMBER}),({NUMBER})"
-# The shell prints two decimals, so a range with fewer was cut.
-_RANGE = r"-?\d{1,6}\.\d{2,9}"
-_LES_ANCHOR = re.compile(rf"\b({_ID})\[{_PLACE}\]=({_RANGE})(?!\S)")
+_TWO_DECIMALS = re.compile(r"-?\d{1,6}\.\d{2,9}")
+_LES_ANCHOR = re.compile(rf"\b({_ID})\[{_PLACE}\]=({_TWO_DECIMALS.pattern})(?![^\s\"'])")
 _LES = re.compile(rf"(?:{_LES_ANCHOR.pattern} *)+")
-_LEC_ANCHOR = re.compile(rf",AN\d\d?,({_ID}),{_PLACE},({_RANGE})(?![^\s,])")
+_LEC_ANCHOR = re.compile(
+    rf",AN\d\d?,({_ID}),{_PLACE},({_TWO_DECIMALS.pattern}(?![^\s,\"'])|{NUMBER}(?=[\s,]))"
+)
 _LEC = re.compile(rf"DIST,(\d\d?)(?:{_LEC_ANCHOR.pattern})+")
 
 
-def _readings(anchor: re.Pattern[str], text: str) -> list[Reading]:
-    return [
-        Reading(name, float(value), place=tuple(map(float, place)))
-        for name, *place, value in anchor.findall(text)
-    ]
+def _readings(anchors: list[tuple[str, ...]]) -> list[Reading]:
+    return [Reading(name, float(value), place=tuple(map(float, place))) for name, *place, value in anchors]
 
 
 def _les(found: re.Match[str]) -> list[Reading] | None:
-    readings, rest = _readings(_LES_ANCHOR, found[0]), found.string[found.end() :].strip()
+    readings, rest = _readings(_LES_ANCHOR.findall(found[0])), found.string[found.end() :].strip(" \t\n\"'")
     whole = "]=" not in found.string[: found.start()] + rest and (
         not rest or rest.startswith(("le_us", "est"))
     )
@@ -36,8 +34,12 @@ def _les(found: re.Match[str]) -> list[Reading] | None:
 
 
 def _lec(found: re.Match[str]) -> list[Reading] | None:
-    readings = _readings(_LEC_ANCHOR, found[0])
-    return readings if len(readings) == int(found[1]) else None
+    anchors = _LEC_ANCHOR.findall(f"{found[0]},")
+    # The shell prints two decimals. A range with fewer is garbled, unless a spreadsheet has shortened all numbers.
+    garbled = not all(_TWO_DECIMALS.fullmatch(cells[-1]) for cells in anchors) and all(
+        _TWO_DECIMALS.fullmatch(cell) for cells in anchors for cell in cells[1:4]
+    )
+    return None if garbled or len(anchors) != int(found[1]) else _readings(anchors)
 
 
 _EITHER = re.compile(f"{_LEC.pattern}|{_LES.pattern}")
@@ -48,4 +50,4 @@ def _read(text: Text) -> Iterator[Frame]:
     return captured(text, _EITHER, lambda found: _lec(found) if found[1] else _les(found))
 
 
-FORMAT = Format("the DWM1001 shell's 'les' or 'lec'", _EITHER.search, _read)
+FORMAT = Format("the DWM1001 shell's 'les' or 'lec'", finder(_EITHER), _read)

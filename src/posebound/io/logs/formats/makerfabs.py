@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
-from posebound.io.logs.serial import NUMBER, captured, messages
+from posebound.io.logs.serial import NUMBER, captured, finder, messages
 from posebound.io.tables.decoding import Text
 
 # The example's viewer prints the same in Python's quotes.
@@ -58,6 +58,6 @@ ESP32_UWB = Format(
 )
 MAUWB = Format(
     "the reports of Makerfabs' MaUWB",
-    _REPORT.search,
+    finder(_REPORT),
     lambda text: captured(text, _REPORT, lambda found: _parse_report(found, "ancid" in text.head)),
 )

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from posebound.io.formats import Format
 from posebound.io.logs.frames import Frame, Reading
-from posebound.io.logs.serial import NUMBER, messages
+from posebound.io.logs.serial import NUMBER, finder, messages
 from posebound.io.tables.decoding import Text
 
 # Tag, power, azimuth, elevation, two more, anchor, a user's text, ms since the anchor's start, the packet's number.
 _EVENT = re.compile(
     rf"\+UUDF: *(\w+),({NUMBER}),({NUMBER}),({NUMBER}),-?\d+,\d+,"
-    r'"?([^",]+)"?,(?:"[^"]*"|[^",]*),(\d{1,12})(?:,(\d+)|(?=\s))'
+    r'"?([^",]+)"?,(?:"[^"]*"|[^",]*),(\d{1,12})(?:,(\d+)|(?=\s*\n))'
 )
 # An anchor whose clock steps back by more than this, in seconds, has been restarted.
 _RESTART = 1.0
@@ -70,6 +70,10 @@ class _Clocks:
 
 def _read(text: Text) -> Iterator[Frame]:
     clocks, stamp = _Clocks(), None
+    text.source.note(
+        "log whose signs of angles are assumed: azimuth is taken to grow to the anchor's own left, and elevation "
+        "upward; check both once with a tag in a known place"
+    )
     for number, found, stamp in messages(text, _EVENT):
         tag, power, azimuth, elevation, anchor, milliseconds, packet = found.groups()
         values = (azimuth, "deg", "azimuth"), (elevation, "deg", "elevation"), (power, "dBm", "rss")
@@ -87,4 +91,4 @@ def _read(text: Text) -> Iterator[Frame]:
     text.source.note("log on the clock of its first anchor, which counts from that anchor's start", not stamp)
 
 
-FORMAT = Format("the angle events of u-blox u-connectLocate", _EVENT.search, _read)
+FORMAT = Format("the angle events of u-blox u-connectLocate", finder(_EVENT), _read)
