@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from posebound.base.arrays import Floats, Ints
-from posebound.base.errors import PoseboundError, listed, shown
+from posebound.base.errors import PoseboundError
 from posebound.io.logs.heard import Heard, Timing
 from posebound.io.logs.matching import Key, Matcher
 from posebound.io.logs.values import ValueCleaner
@@ -131,9 +131,9 @@ def _match(
 ) -> tuple[Ints, Floats, Floats]:
     """The channel, the unit's size and the sign for each set of names with its unit."""
     channels, sizes, signs = np.empty(len(names), dtype=np.int32), np.ones(len(names)), np.ones(len(names))
-    alias = _sole_tag(matcher, [key for key, _ in names])
+    matcher.adopt_tag(key.tag for key, _ in names if key.tag is not None)
     for number, (key, unit) in enumerate(names):
-        match = matcher.match(key._replace(tag=None) if key.tag == alias else key, None)
+        match = matcher.match(key, None)
         matcher.count(match, int(counts[number]))
         channels[number], signs[number] = match.channel, match.sign
         if match.channel >= 0:
@@ -142,23 +142,6 @@ def _match(
             except PoseboundError as error:
                 raise matcher.source.error(error.message) from None
     return channels, sizes, signs
-
-
-def _sole_tag(matcher: Matcher, keys: list[Key]) -> str | None:
-    """A device's own number for its tag, which stands for the scenario's only tag, whatever that is called."""
-    tags = matcher.index.tags
-    ids = list(dict.fromkeys(key.tag for key in keys if key.tag is not None))
-    if not ids or any(tags.find(each) is not None for each in ids):
-        return None
-    if len(ids) > 1 or (len(tags.names) > 1 and matcher.own_tag is None):
-        raise matcher.source.error(
-            f"has readings of the tags {listed(map(shown, ids))}, but the scenario has "
-            f"{listed(map(shown, tags.names))}; name the scenario's tags after the ids of those on the body"
-        )
-    matcher.source.note(
-        f"tag {shown(ids[0])}, taken to be the scenario's {shown(tags.names[matcher.own_tag or 0])}"
-    )
-    return ids[0]
 
 
 def _find_rounds(heard: Heard, matcher: Matcher, frames: Ints) -> None:

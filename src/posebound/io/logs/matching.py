@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,27 @@ class Matcher:
         self._strangers: Counter[tuple[str, str]] = Counter()
         self._respelt: dict[str, str] = {}
         self._implied: set[str] = set()
+        self._tag_alias: str | None = None
+
+    def adopt_tag(self, logged: Iterable[str]) -> None:
+        """A device's own number for its tag stands for the scenario's only tag, whatever that is called."""
+        tags, ids = self.index.tags, list(dict.fromkeys(logged))
+        if not ids or any(tags.find(each) is not None for each in ids):
+            return
+        if len(ids) > 1 or (len(tags.names) > 1 and self.own_tag is None):
+            raise self.source.error(
+                f"has readings of the tags {listed(map(shown, ids))}, but the scenario has "
+                f"{listed(map(shown, tags.names))}; name the scenario's tags after the ids of those on the body"
+            )
+        self.source.note(
+            f"tag {shown(ids[0])}, taken to be the scenario's {shown(tags.names[self.own_tag or 0])}"
+        )
+        self._tag_alias = ids[0]
 
     def match(self, key: Key, line: int | None) -> Match:
         index = self.index
+        if key.tag == self._tag_alias:
+            key = key._replace(tag=None)
         series = index.series_named(key.type) if key.type else None
         if key.type and not series:
             if (channel := index.component_channel(key.type)) is not None:

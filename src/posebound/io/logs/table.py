@@ -70,6 +70,8 @@ def read_table(table: Table, matcher: Matcher) -> Heard | wide.Sheet:
         if headed or not has_values or not (name_anchor_column(table) or matcher.own_anchor is not None):
             return _read_by_headers(table, matcher, headed)
     found = table.find(ROLES)
+    if "tag" in found and found["tag"].renamed:
+        matcher.adopt_tag(table.sample(found["tag"]))
     return read_long(table, matcher, found, value_columns(table, index, found))
 
 
