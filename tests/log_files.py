@@ -77,6 +77,18 @@ def marvelmind(epochs):
         yield f"{UNIX * 1000 + 100 * number},100,{5000 + 100 * number},9,3.000,-2.000,1.000,{pairs}"
 
 
+def marvelmind_newer(epochs):
+    yield "T2023_11_14__221319_900,user,1,C:\\maps\\new map.ini"
+    for n in range(len(PLACES)):
+        yield f"T2023_11_14__221319_950,user,41,18,{n},{_place(n)},0"
+    for number, heard in enumerate(epochs):
+        start = f"T2023_11_14__22132{number // 10}_{number % 10}00,user"
+        pairs = "".join(f"{n},{f'{heard[n] / 100:.3f}' if n in heard else 'na'}," for n in range(len(PLACES)))
+        yield f"{start},53"
+        yield f"{start},41,132,9,{len(PLACES)},{pairs}107"
+        yield f"{start},41,129,9,3.000,-2.000,1.000,2,na,107,0,na,na,na"
+
+
 def crazyflie(epochs):
     yield "Timestamp,pm.vbat," + ",".join(f"ranging.distance{n}" for n in range(8))
     for number, heard in enumerate(epochs):

@@ -29,7 +29,7 @@ SERIAL |= dict.fromkeys(("mauwb", "mauwb_old"), NUMBERS)
 TIMED = dict.fromkeys(
     ("marvelmind", "crazyflie", "nooploop", "nooploop_nodes", "rostopic", "bagpy_lists", "plotjuggler"),
     NUMBERS,
-) | {"pozyx": HEX}
+) | {"pozyx": HEX, "marvelmind_newer": NUMBERS}
 EPOCHS = st.lists(
     st.dictionaries(st.integers(0, 4), st.integers(100, 3000), min_size=3), min_size=3, max_size=8
 )
@@ -113,6 +113,7 @@ def test_ublox_angles_meet_whenever_the_anchors_started(starts):
         log = read(text_of(order), scenario)
         np.testing.assert_allclose(log.readings, angles, atol=np.radians(0.501))
         np.testing.assert_allclose(log.times, 5 + time[:, 0])
+        assert noted(log, "signs of angles are assumed")
     # A capture that starts within a round hears the first anchor last.
     np.testing.assert_allclose(
         read(text_of(lines[1:]), scenario).readings[1:], angles[1:], atol=np.radians(0.501)
@@ -146,7 +147,7 @@ def test_a_timed_log_reads_back(writer, epochs):
     np.testing.assert_allclose(np.diff(log.times), 0.1, atol=1e-6)
 
 
-@pytest.mark.parametrize("writer", [*SERIAL, "marvelmind", "nooploop_nodes"])
+@pytest.mark.parametrize("writer", [*SERIAL, "marvelmind", "marvelmind_newer", "nooploop_nodes"])
 def test_a_log_that_is_cut_anywhere_has_no_wrong_reading(writer):
     epochs = [{n: 1234 + 111 * n + epoch for n in range(5)} for epoch in range(3)]
     write, scenario = getattr(log_files, writer), site((SERIAL | TIMED)[writer])
@@ -169,6 +170,83 @@ def test_a_damaged_log_gives_a_result_or_an_error(name, data):
         )
         assert np.isfinite(log.times).all()
         assert not np.isinf(log.readings).any()
+
+
+@pytest.mark.parametrize("name", ["dwm1001_lec.txt", "marvelmind.csv", "mauwb_at.txt", "ublox_uudf.txt"])
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda line: line.replace(",", ";").replace(".", ","),
+        lambda line: line.replace(",", "\t"),
+        lambda line: line.replace(",", ", "),
+        lambda line: ",".join(f'"{cell}"' for cell in line.replace('"', "").split(",")),
+    ],
+)
+def test_a_radios_log_reads_the_same_with_other_separators(name, saved):
+    original = pb.read_log(SAMPLES / f"log_{name}", site_of(name))
+    log = read(text_of(map(saved, (SAMPLES / f"log_{name}").read_text().splitlines())), site_of(name))
+    np.testing.assert_array_equal(log.readings, original.readings)
+    np.testing.assert_array_equal(log.times, original.times)
+
+
+@pytest.mark.parametrize("milliseconds", ['"5,000"', "5 000"])
+def test_grouped_digits_are_not_taken_for_two_numbers(milliseconds):
+    with pytest.raises(pb.PoseboundError):
+        read(f'+UUDF:BB0000000001,-55,-11,-23,0,37,"AA0000000001","",{milliseconds},0\n', SITES["aoa"])
+
+
+def test_a_short_range_counts_only_where_a_spreadsheet_has_shortened_all_numbers():
+    lines = [f"DIST,1,AN0,0CA8,{rest}" for rest in ("0,0,2.5,3.9", "0.00,0.00,2.50,4.1", "0,0,2.5,5")]
+    log = read(text_of(lines), site(HEX))
+    assert (log.readings[:, 0].tolist(), noted(log, "garbled")) == ([3.9, 5], 1)
+
+
+@pytest.mark.parametrize("writer", ["les", "lec"])
+@pytest.mark.parametrize(
+    ("form", "start"),
+    [
+        ("{n},1700000000.{n},{line}", UNIX),
+        ("[INFO] [1700000000.{n}00]: {line}", UNIX),
+        ("1700000000.{n} b'{line}\\r\\n'", UNIX),
+        ('"2023-11-14 22:13:20.{n}","{line}"', UNIX),
+        ("[Tue Nov 14 22:13:20.{n}00 2023] {line}", 80_000),
+        ("[22:13:20:{n}00] {line}", 80_000),
+        ("22:13:20.{n}00: {line}", 80_000),
+        ("10:13:20.{n} PM {line}", 80_000),
+    ],
+)
+def test_the_stamps_of_terminals_and_scripts(writer, form, start):
+    epochs = [{0: 100 + n, 1: 200} for n in range(3)]
+    lines = (form.format(n=n, line=line) for n, line in enumerate(getattr(log_files, writer)(epochs)))
+    log = read(text_of(lines), site(HEX))
+    np.testing.assert_allclose(log.times - start, [0, 0.1, 0.2], atol=1e-6)
+    np.testing.assert_array_equal(log.readings, table_of(epochs))
+
+
+def test_a_marvelmind_log_of_positions_alone_says_what_it_lacks():
+    lines = [line for line in log_files.marvelmind_newer([{0: 100}]) if ",132," not in line]
+    with pytest.raises(pb.PoseboundError, match="stream raw distances"):
+        read(text_of(lines), site(NUMBERS))
+
+
+def test_a_topics_only_tag_is_the_scenarios_and_a_later_one_is_not():
+    rows = [f"{UNIX + n}000000000,{9 if n < 999 else 8},0,1.5" for n in range(1000)]
+    log = read(
+        text_of(["%time,field.address_hedge,field.address_beacon,field.distance_m", *rows]), site(NUMBERS)
+    )
+    assert (len(log), noted(log, "of the tag '8'")) == (999, 1)
+
+
+def test_columns_that_are_numbered_from_another_start_are_refused():
+    text = "time,d1,d2,d3,d4,d5\n0,1.5,2.5,3.5,4.5,5.5\n"
+    with pytest.raises(pb.PoseboundError, match=r"columns from 1, .* anchors from 0.*--fields 0=d1"):
+        read(text, site(NUMBERS))
+    log = read(text, site(NUMBERS), fields={str(n): f"d{n + 1}" for n in range(5)})
+    assert log.readings.tolist() == [[1.5, 2.5, 3.5, 4.5, 5.5]]
+
+
+def test_the_labels_of_decawaves_app_are_ids():
+    assert read(text_of(log_files.les([{1: 150}])), site([f"DW{name}" for name in HEX])).readings[0, 1] == 1.5
 
 
 def test_rounds_are_found_again_after_a_lost_line():

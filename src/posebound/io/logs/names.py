@@ -68,6 +68,8 @@ class Names:
     def _id(self, name: str) -> tuple[str, str]:
         """An id without its trimmings, and its decimal value if it is marked as hexadecimal."""
         word = re.sub(rf"^{self.role}[\s_-]*(.+?)(_pos(ition)?)?$", r"\1", _folded(name))
+        # Decawave's app labels the module 1A01 as DW1A01.
+        word = re.sub(r"^dw(?=[0-9a-f]{4}$)", "", word)
         if _MAC.fullmatch(word):
             word = re.sub("[:-]", "", word)
         match = _HEX.fullmatch(word)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,6 +84,8 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
     places = _link_columns(table, index)
     width, last = len(index.link_of_column), list(places)[-1:]
     unheard = np.setdiff1d(np.arange(len(index)), index.link_of_column[list(places.values())])
+    if len(unheard):
+        _refuse_shifted_numbers(table, index, places)
     sensed = component_columns(table, index, places)
     if not places and not sensed:
         raise no_links(table, index)
@@ -131,6 +134,25 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
         order = np.argsort(times, kind="stable")
         times, values = times[order], values[order]
     return Sheet(table.source, index, timing(clock), times, values, list(sensed))
+
+
+def _refuse_shifted_numbers(table: Table, index: LinkIndex, places: Mapping[Column, int]) -> None:
+    """The columns d1 to d4 beside the anchors 0 to 3 would give each reading to its neighbour."""
+
+    def numbers(names: Iterable[str]) -> list[int]:
+        return sorted({int(found[0]) for name in names if (found := re.search(r"\d{1,6}", name))})
+
+    stems = {re.sub(r"\d+", "#", column.name) for column in places}
+    alike = [column for column in table.columns if re.sub(r"\d+", "#", column.name) in stems]
+    own, anchors = numbers(column.name for column in alike), numbers(index.anchors.names)
+    count, options = len(index.anchors.names), table.options
+    is_shifted = sorted([own, anchors]) == [list(range(count)), list(range(1, count + 1))]
+    if is_shifted and not (options.columns or options.fields):
+        pairs = f"{index.anchors.names[0]}={alike[0].header},..."
+        raise table.error(
+            f"numbers its columns from {own[0]}, but the scenario numbers its anchors from {anchors[0]}; "
+            f"say which column is whose, as in {options._example('fields', pairs)}"
+        )
 
 
 def _channels(index: LinkIndex, components: list[str]) -> Ints:
