@@ -65,7 +65,7 @@ def _tell(message: str) -> None:
 
 
 class _ToTerminal(logging.Handler):
-    """Says each thing once, although a command may read a file twice."""
+    """Says each thing once. A scenario is read back before it is saved, and its layouts then repeat their notes."""
 
     def __init__(self) -> None:
         super().__init__()
