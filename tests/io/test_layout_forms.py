@@ -13,6 +13,7 @@ from support import ROOT
 
 import posebound as pb
 from posebound.geometry.rotations import as_rpy
+from posebound.io.layouts.reader import read_layout
 
 SAMPLES = ROOT / "tests" / "formats"
 LAYOUTS = sorted(path.name for path in SAMPLES.glob("layout_*"))
@@ -229,3 +230,25 @@ def test_degrees_under_x_and_y_are_reported(cli, tmp_path):
         "read as longitude and latitude; if they are something else, give 'unit: m'"
         in cli("bound", "s.json").err
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        (
+            "a.yaml",
+            "anchor_ids: [1, 2, 3]\nanchor_x: [0, 8, 8]\nanchor_y: [0, 0, 6]\nanchor_z: [2.5, 0.5, 2.5]\n",
+        ),
+        ("a.csv", "Point ID,Easting,Northing,Ortho. Height\n1,0,0,2.5\n2,8,0,0.5\n3,8,6,2.5\n"),
+        (
+            "a.csv",
+            "Name,Easting,Northing,Elevation,Longitude,Latitude,Ellipsoidal height\n"
+            "1,,,,0,0,2.5\n2,,,,0.00007187,0,0.5\n3,,,,0.00007187,0.00005426,2.5\n",
+        ),
+    ],
+)
+def test_coordinates_under_the_names_of_other_tools(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    layout = read_layout(tmp_path / name)
+    assert layout.names == ("1", "2", "3")
+    np.testing.assert_allclose(layout.positions - layout.positions[0], ROOM[:3] - ROOM[0], atol=1e-3)

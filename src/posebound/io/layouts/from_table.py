@@ -96,6 +96,10 @@ def _axes(table: Table, found: Mapping[str, Column]) -> tuple[list[Column], bool
     if "x" in found and "y" in found:
         axes, geographic = [found["x"], found["y"]], False
     else:
+        # A GNSS receiver without a projection leaves the easting, the northing and the elevation empty.
+        table.columns = [
+            each for each in table.columns if table.sample(each) or not _SURVEY_ROLES.of(each.name)
+        ]
         survey = table.find(_SURVEY_ROLES)
         geographic = not ("easting" in survey and "northing" in survey)
         names = ("longitude", "latitude") if geographic else ("easting", "northing")
@@ -175,7 +179,7 @@ def _unnamed_columns(table: Table) -> list[str]:
 def _refuse_overlooked_z(table: Table) -> None:
     """A height under a name that is not known would turn the layout into a planar one."""
     for column in table.columns:
-        if plain(column.name) in ("elev", "elevation"):
+        if re.search("elev|height|hgt|altitude|höhe", plain(column.name)):
             table.source.note(f"column {shown(column.header)} ignored; if it is the height, name it z")
         if re.search(r"(?<![a-z])z(?![a-z])", column.name.casefold()):
             raise table.lacks("column z", "name,x,y,z")

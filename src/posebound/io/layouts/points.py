@@ -19,7 +19,7 @@ SURVEY_NAMES = {
     "easting": "e|east|easting|rechtswert|ostwert",
     "northing": "n|north|northing|hochwert|nordwert",
 }
-SURVEY_HEIGHT = "elev|elevation|el|level|rl|up|u|ellipsoid(al)?height"
+SURVEY_HEIGHT = "elev|elevation|el|level|rl|up|u|(ellips|ellipsoid|ellipsoidal|ortho|orthometric)(height|hgt)"
 
 _MAX_DISTANCE = 200e3
 

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from posebound.io.layouts.points import GEOGRAPHIC_NAMES, SURVEY_HEIGHT, SURVEY_NAMES
-from posebound.io.layouts.tree_point import is_point
+from posebound.io.layouts.tree_point import is_point, plain_keys
 from posebound.io.tables.headers import Roles, plain, split_unit
 from posebound.io.tables.source import Source
 
@@ -17,6 +17,9 @@ _PLACES = Roles({**GEOGRAPHIC_NAMES, **SURVEY_NAMES, "z": f"z|h|height|alt|altit
 _GEOGRAPHIC_AXES = {"longitude": "x", "latitude": "y"}
 _SURVEY_AXES = {"easting": "x", "northing": "y"}
 _NO_POINT = "other"
+_COLUMN = re.compile(
+    r"(?i)(?P<stem>[a-z]{2,}?)s?(?:_pos|_positions?)?_(?P<part>[xyz](?:_[cm]?m)?|ids?|names?)"
+)
 _ID_LIST = re.compile(r"(?i)(.+?)(?:_?list|_?ids|s)")
 
 
@@ -34,7 +37,17 @@ def unwrapped(node: Any, source: Source) -> Any:
         return _matrix_rows(node["data"], node["rows"])
     if _data(node.get("position")):
         return _ros_point(node, source)
-    return {key: unwrapped(value, source) for key, value in node.items()}
+    return {key: unwrapped(value, source) for key, value in _grouped_columns(node).items()}
+
+
+def _grouped_columns(node: dict[str, Any]) -> dict[str, Any]:
+    """Lists such as ``anchor_x``, ``anchor_y`` and ``anchor_ids`` are the columns of one layout, ``anchor``."""
+    lists = {key: found for key in node if isinstance(node[key], list) and (found := _COLUMN.fullmatch(key))}
+    groups: dict[str, dict[str, Any]] = {}
+    for key, found in lists.items():
+        groups.setdefault(found["stem"], {})[found["part"].casefold()] = node[key]
+    groups = {stem: parts for stem, parts in groups.items() if {"x", "y"} <= set(plain_keys(parts))}
+    return {key: node[key] for key in node if key not in lists or lists[key]["stem"] not in groups} | groups
 
 
 def _data(node: Any) -> list[Any] | None:
