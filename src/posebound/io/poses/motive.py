@@ -19,9 +19,9 @@ from posebound.io.poses.samples import (
     PoseFormat,
     Samples,
     chosen_body,
+    euler_matrices,
     quaternion_matrices,
     usual_size,
-    xyz_angle_matrices,
 )
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.source import Source
@@ -55,11 +55,13 @@ def _read(text: Text) -> Samples:
     form, matrices = settings.get("rotation type", "Quaternion"), None
     if len(rotation) == 4:
         matrices = quaternion_matrices(rows[:, 4:])
-    elif len(rotation) == 3 and form.upper() == "XYZ":
-        matrices = xyz_angle_matrices(np.radians(rows[:, 4:]))
+    elif len(rotation) == 3 and sorted(order := form.upper()) == list("XYZ"):
+        matrices = euler_matrices(np.radians(rows[:, 4:]), order)
+        product = " ".join(f"R{axis}" for axis in order.lower())
+        source.note(f"set of {order} angles, assumed to mean {product}; quaternions would leave no doubt")
     elif rotation:
         raise source.error(
-            f"has {len(rotation)} columns for rotations of the type {shown(form)}; export quaternions or XYZ angles"
+            f"has {len(rotation)} columns for rotations of the type {shown(form)}; export quaternions"
         )
     return Samples(
         rows[:, 0], rows[:, 1:4] * _length_size(source, settings.get("length units")), matrices, "y"

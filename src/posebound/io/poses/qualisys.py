@@ -57,6 +57,11 @@ def _read(text: Text) -> Samples:
         raise source.error(f"holds data of the kind {shown(kind)}; export 6D for bodies, or 3D for markers")
     names = settings.get("BODY_NAMES") or settings.get("MARKER_NAMES", [])
     place = names.index(chosen_body(source, names))
+    for key in ("TRANSLATION_ORIGIN", "ROTATION_ORIGIN"):
+        origin = "".join(settings.get(key, [])[place : place + 1]) or "Global"
+        source.note(
+            f"body whose {key} is {shown(origin)}, taken as the world's", origin.casefold() != "global"
+        )
     leading, fields = _split_header(header) if header else _usual_header(source, cells, len(names), kind)
     # An empty column may follow each body's.
     first_end = len(leading) + len(fields)
@@ -92,6 +97,9 @@ def _split_header(header: list[str]) -> tuple[list[str], list[str]]:
     """The columns before the first body's, and those of one body."""
     start = header.index("x")
     rest = header[start + 1 :]
+    if _MATRIX[-1] in rest:
+        # The user names the angles, and may call one "Rot X".
+        return header[:start], header[start : header.index(_MATRIX[-1]) + 1]
     return header[:start], ["x", *(rest[: rest.index("x")] if "x" in rest else rest)]
 
 

@@ -11,7 +11,14 @@ from posebound.base.arrays import Floats
 from posebound.base.checks import LARGEST
 from posebound.base.errors import listed, shown, unknown
 from posebound.base.units import unit_size
-from posebound.geometry.rotations import ROUNDING, as_rpy, as_scipy, from_quaternions, from_rpy
+from posebound.geometry.rotations import (
+    ROUNDING,
+    as_rpy,
+    as_scipy,
+    from_quaternions,
+    from_rotation_vectors,
+    from_rpy,
+)
 from posebound.geometry.trajectory import Trajectory
 from posebound.io.formats import Format
 from posebound.io.tables.decoding import Text
@@ -34,6 +41,7 @@ class Samples:
     """Poses in a file's own order and axes, in metres. A NaN in a position or a matrix means no pose.
 
     ``times`` is None where the file has none. ``up_axis`` is the vertical that is usual for the format.
+    ``frames`` are those whose transforms were composed, from the first that moves up to the world.
     """
 
     times: Floats | None
@@ -43,6 +51,7 @@ class Samples:
     covariances: Floats | None = None
     status: Sequence[str] | None = None
     timed: bool = True
+    frames: Sequence[str] = ()
 
 
 PoseFormat = Format[Callable[[Text], Samples]]
@@ -93,25 +102,29 @@ def _turn_to_z_up(source: Source, usual: str, positions: Floats) -> Sequence[Seq
         source.note(f"file with {up_axis} up, turned so that z is up (see {options._flag('up_axis')})")
     if options.up_axis is None and len(positions) and positions.shape[1] == 3:
         spans = dict(zip("xyz", np.ptp(positions, axis=0).tolist(), strict=True))
-        other = "y" if up_axis == "z" else "z"
+        vertical = up_axis.lstrip("-")
+        other = "y" if vertical == "z" else "z"
         # Most paths are nearly level, so one that is flat along another axis hints at that as the vertical.
-        if min(spans["x"], spans[up_axis]) > max(1.0, 5 * spans[other]):
+        if min(spans["x"], spans[vertical]) > max(1.0, 5 * spans[other]):
             source.note(
-                f"path that spans {spans[up_axis]:.3g} m in {up_axis} but {spans[other]:.2g} m in {other}; "
+                f"path that spans {spans[vertical]:.3g} m in {vertical} but {spans[other]:.2g} m in {other}; "
                 f"if {other} is the vertical, give {options._example('up_axis', other)} or -{other}"
             )
     return _TO_Z_UP.get(up_axis)
 
 
-def chosen_body(source: Source, names: Collection[str], others: Collection[str] = ()) -> str:
-    """The body that the options name, else the only one. ``others``, such as markers, must be asked for."""
-    if source.options.body is None:
+def chosen_body(
+    source: Source, names: Collection[str], others: Collection[str] = (), wanted: str | None = None
+) -> str:
+    """The body that is wanted or that the options name, else the only one. ``others`` must be asked for."""
+    wanted = wanted or source.options.body
+    if wanted is None:
         found = list(names or others)
     else:
         known = list(dict.fromkeys([*names, *others]))
-        found = matching_bodies(source.options.body, known)
+        found = matching_bodies(wanted, known)
         if known and not found:
-            raise source.error(unknown("body", source.options.body, known).message)
+            raise source.error(unknown("body", wanted, known).message)
     if not found:
         raise source.error("holds no rigid body and no marker; check the export")
     if len(found) > 1:
@@ -155,6 +168,7 @@ def rotation_matrices(matrices: Floats) -> Floats:
     return np.where(((skew <= ROUNDING) & (np.linalg.det(bounded) > 0))[:, None, None], bounded, np.nan)
 
 
-def xyz_angle_matrices(angles: Floats) -> Floats:
-    """``Rx Ry Rz`` for angles in radians, which is the inverse of ``Rz Ry Rx`` for their negatives."""
-    return from_rpy(-angles).transpose(0, 2, 1)
+def euler_matrices(angles: Floats, order: str) -> Floats:
+    """From the angles about x, y and z, in radians. The order ``YXZ`` means ``Ry Rx Rz``."""
+    first, second, third = (from_rotation_vectors(angles * np.eye(3)["XYZ".index(axis)]) for axis in order)
+    return np.asarray(first @ second @ third)

@@ -19,9 +19,9 @@ from posebound.io.poses.samples import (
     PoseFormat,
     Samples,
     chosen_body,
+    euler_matrices,
     matching_bodies,
     quaternion_matrices,
-    xyz_angle_matrices,
 )
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.source import Source
@@ -37,10 +37,10 @@ _LABEL = re.compile(
 
 @dataclass
 class _Body:
-    """``columns`` has the components, such as RX, with X for TX. ``form`` is that of the rotation."""
+    """``columns`` has the components, such as RX, with X for TX. ``form`` is that of the rotation, if stated."""
 
     columns: dict[str, int] = field(default_factory=dict)
-    form: str = "Helical"
+    form: str = ""
 
 
 def _sniff(head: str) -> bool:
@@ -109,11 +109,15 @@ def _matrices(source: Source, values: Floats, form: str) -> Floats | None:
         return None
     if count == 4:
         return quaternion_matrices(values)
-    if count == 3 and word == "HELICAL":
-        source.note("set of rotations read as helical angles, which are rotation vectors")
+    if count == 3 and word in ("", "HELICAL"):
+        source.note(
+            "set of rotations of no stated type, assumed to be helical angles (rotation vectors); "
+            "if they are Euler angles, export quaternions",
+            not word,
+        )
         return from_rotation_vectors(values)
     if count == 3 and word in ("EULERXYZ", "XYZ"):
-        return xyz_angle_matrices(values)
+        return euler_matrices(values, "XYZ")
     raise source.error(
         f"has {count} columns for rotations of the type {shown(form)}; export helical angles or quaternions"
     )
