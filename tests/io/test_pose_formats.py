@@ -164,8 +164,41 @@ def test_a_motive_file_saved_by_a_european_spreadsheet():
 def test_a_convention_that_is_not_known_is_refused():
     times, bodies = moving_bodies(["cart"])
     for text in (pose_files.motive(times, bodies, angles=True), pose_files.vicon(times, bodies, "Euler XYZ")):
-        with pytest.raises(pb.PoseboundError, match=r"ZYX'; export"):
-            read(text.replace("XYZ", "ZYX"))
+        with pytest.raises(pb.PoseboundError, match=r"ZXZ'; export"):
+            read(text.replace("XYZ", "ZXZ"))
+
+
+@pytest.mark.parametrize("order", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"])
+def test_motives_angles_in_any_order(order):
+    angles = dict(zip("XYZ", (10, -25, 70), strict=True))
+    text = f"Format Version,1.23,Rotation Type,{order}\n,{',Rigid Body' * 6}\n,{',cart' * 6}\n"
+    text += f",{',Rotation' * 3}{',Position' * 3}\nFrame,Time,{','.join(order)},X,Y,Z\n"
+    poses = read(text + f"0,0,{','.join(str(angles[axis]) for axis in order)},1,2,3\n", up_axis="z")
+    turn = Rotation.from_euler(order, [angles[axis] for axis in order], degrees=True)
+    assert_poses(poses, [0], np.array([[1, 2, 3]]), turn)
+    assert any("assumed to mean" in note for note in poses.notes)
+
+
+def test_qualisys_with_other_angles_and_another_origin():
+    text = sample("truth_qualisys_6d_time.tsv").replace("Roll\tPitch\tYaw", "Rot Z\tRot Y\tRot X")
+    poses = read(text.replace("Frame\t", "TRANSLATION_ORIGIN\tRelative 'table'\nFrame\t"))
+    assert_poses(poses, REFERENCE[:, 0], REFERENCE[:, 1:4], Rotation.from_quat(REFERENCE[:, 4:]), 2e-5)
+    assert any("Relative" in note for note in poses.notes)
+
+
+def test_a_drive_of_the_kitti_data_set_has_a_cameras_axes():
+    text = "".join(f"1 0 0 {n / 10} 0 1 0 {-n / 50} 0 0 1 {n}\n" for n in range(11))
+    np.testing.assert_allclose(read(text).positions[-1], [1, 10, 0.2])
+    assert any("-y up" in note for note in read(text).notes)
+    np.testing.assert_allclose(read(text, up_axis="z").positions[-1], [1, -0.2, 10])
+    assert any("--up-axis -y" in note for note in read(sample("truth_kitti.txt")).notes)
+
+
+@pytest.mark.parametrize("marks", [",.", ";,", "\t."])
+def test_an_echo_below_a_warning_and_with_any_separator(marks):
+    text = sample("truth_ros2_echo.csv").translate(str.maketrans(",.", marks))
+    poses = read("WARNING: topic [/pose] does not appear to be published yet\n" + text)
+    assert_poses(poses, REFERENCE[:, 0], REFERENCE[:, 1:4], Rotation.from_quat(REFERENCE[:, 4:]), 2e-5)
 
 
 def test_pozyx_messages_span_blocks_and_survive_damage(monkeypatch):
@@ -263,6 +296,50 @@ def test_a_mutated_bag_gives_poses_or_a_clear_error(tmp_path, kind):
             assert np.isfinite(read(content, name=path.name).times).all()
 
     check()
+
+
+def transform(topic, time, parent, child, position, yaw):
+    turn = {"z": np.sin(yaw / 2), "w": np.cos(yaw / 2)}
+    step = {"translation": dict(zip("xyz", position, strict=True)), "rotation": turn}
+    stamped = {"header": header(UNIX + time, parent), "child_frame_id": child, "transform": step}
+    return topic, "tf2_msgs/msg/TFMessage", UNIX + time, {"transforms": [stamped]}
+
+
+def test_a_chain_of_transforms_is_composed(tmp_path):
+    messages = [transform("/tf_static", 0, "base", "tag", (0, 1, 0.5), 0.25)]
+    messages += [transform("/tf", time, "/map", "odom", (time, 0, 0), time / 2) for time in (0, 2)]
+    messages += [transform("/tf", time, "odom", "base", (time, 0, 1), 0) for time in (0.5, 1, 3)]
+    bag = write_bag(tmp_path / "run", "mcap", sorted(messages, key=lambda message: message[2]))
+
+    def poses(body):
+        return pb.read_trajectory(bag, 3, options=pb.TableOptions(body=body))
+
+    times = np.array([[0.5], [1], [3]])
+    turns, own = Rotation.from_euler("z", times / 2), times * (1, 0, 0) + (0, 0, 1)
+    # The last pose lies after the last transform from the map.
+    shifts = np.where(times < 2, times * (1, 0, 0), np.nan)
+    assert_poses(poses("base"), times[:, 0], shifts + turns.apply(own), turns)
+    on_tag = Rotation.from_euler("z", times / 2 + 0.25)
+    assert_poses(poses("tag"), times[:, 0], shifts + turns.apply(np.add(own, (0, 1, 0.5))), on_tag)
+    assert_poses(poses("odom:base"), times[:, 0], own, Rotation.identity(3))
+    assert any("'map' to 'odom' to 'base'" in note for note in poses("base").notes)
+    with pytest.raises(pb.PoseboundError, match="not to 'earth'"):
+        poses("earth:base")
+    with pytest.raises(pb.PoseboundError, match="--body odom:base"):
+        pb.read_odometry(bag, 3, options=pb.TableOptions(body="base"))
+    odometry = pb.read_odometry(bag, 3, options=pb.TableOptions(body="odom:base"))
+    np.testing.assert_allclose(odometry.velocity, [[1, 0, 0]] * 2, atol=1e-6)
+
+
+def test_a_table_with_a_chain_of_transforms_is_refused():
+    names = [f"translation.{axis}" for axis in "xyz"] + [f"rotation.{axis}" for axis in "xyzw"]
+    names = ["header.stamp", "header.frame_id", "child_frame_id", *(f"transform.{name}" for name in names)]
+    text = ",".join(["%time", *(f"field.transforms0.{name}" for name in names)])
+    text += "\n1,1,map,odom,1,0,0,0,0,0,1\n1,1,odom,base,2,3,4,0,0,0,1\n"
+    with pytest.raises(pb.PoseboundError, match="--body odom:base"):
+        read(text, body="base")
+    assert read(text, body="odom:base").positions.tolist() == [[2, 3, 4]]
+    assert read(text.replace("odom,base", "base,base"), body="base").positions.tolist() == [[2, 3, 4]]
 
 
 def test_commands_choose_the_topic_and_the_body(cli, tmp_path):

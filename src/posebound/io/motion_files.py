@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from posebound.base.arrays import Floats, in_space
 from posebound.base.checks import LARGEST
-from posebound.base.errors import listed, shown
+from posebound.base.errors import PoseboundError, listed, shown
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import from_rotation_vectors
 from posebound.io.bags import imu_rows, is_bag
-from posebound.io.poses.files import read_trajectory
-from posebound.io.tables.decoding import open_text
+from posebound.io.poses.samples import as_trajectory
+from posebound.io.tables.decoding import Text, open_text
 from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles, plain
 from posebound.io.tables.options import TableOptions
 from posebound.io.tables.source import Source
@@ -99,21 +101,35 @@ def read_odometry(path: FilePath, dimension: int, *, options: TableOptions | Non
     from posebound.io.tables.reader import Table
 
     source = Source(path, options or TableOptions())
-    if not is_bag(path):
-        with open_text(source) as text:
-            table = Table(source, text.blocks(), _ODOMETRY_ROLES.count)
-            table.use_stated_columns()
-            found = table.find(_ODOMETRY_ROLES)
-            has_poses = "x" in found and ("yaw" in found or "qw" in found)
-            if not has_poses and not found.keys().isdisjoint(_ODOMETRY_COLUMNS):
-                if "velocity_x" not in found or "angular_velocity_z" not in found:
-                    raise table.lacks("columns for a forward speed and a rate of turn", "time,vx,vy,wz")
-                needed = _ODOMETRY_COLUMNS if dimension == 3 else _ODOMETRY_COLUMNS[:2]
-                if absent := [name for name in needed if name not in found]:
-                    source.note(f"file without {listed(absent)}, taken as zero")
-                rows = _in_order(source, _rows(table, found, _ODOMETRY_COLUMNS))
-                return Odometry(rows[:, 0], rows[:, 1:4], rows[:, 4:], dict(source.notes))
-    return _from_poses(Source(path, source.options), dimension)
+    if is_bag(path):
+        return _from_poses(source, dimension)
+    with open_text(source) as text:
+        if not _holds_velocities(text):
+            return _from_poses(source, dimension, text)
+        table = Table(source, text.blocks(), _ODOMETRY_ROLES.count)
+        table.use_stated_columns()
+        found = table.find(_ODOMETRY_ROLES)
+        if "velocity_x" not in found or "angular_velocity_z" not in found:
+            raise table.lacks("columns for a forward speed and a rate of turn", "time,vx,vy,wz")
+        needed = _ODOMETRY_COLUMNS if dimension == 3 else _ODOMETRY_COLUMNS[:2]
+        if absent := [name for name in needed if name not in found]:
+            source.note(f"file without {listed(absent)}, taken as zero")
+        rows = _in_order(source, _rows(table, found, _ODOMETRY_COLUMNS))
+    return Odometry(rows[:, 0], rows[:, 1:4], rows[:, 4:], dict(source.notes))
+
+
+def _holds_velocities(text: Text) -> bool:
+    """Told from the file's start alone, so that the whole is read only once."""
+    from posebound.io.tables.reader import Table
+
+    try:
+        table = Table(replace(text.source, notes=Counter()), iter([text.head]), _ODOMETRY_ROLES.count)
+        table.use_stated_columns()
+    except PoseboundError:
+        return False
+    roles = {_ODOMETRY_ROLES.of(column.name) for column in table.columns}
+    has_poses = "x" in roles and ("yaw" in roles or "qw" in roles)
+    return not has_poses and not roles.isdisjoint(_ODOMETRY_COLUMNS)
 
 
 def write_samples(path: FilePath, samples: Imu | Odometry) -> None:
@@ -177,8 +193,17 @@ def _in_order(source: Source, rows: Floats) -> Floats:
     return np.asarray(rows[whole][np.argsort(rows[whole, 0], kind="stable")])
 
 
-def _from_poses(source: Source, dimension: int) -> Odometry:
-    path = read_trajectory(source.path, dimension, options=source.options)
+def _from_poses(source: Source, dimension: int, text: Text | None = None) -> Odometry:
+    from posebound.io.poses.formats import read_samples
+    from posebound.io.poses.transforms import nearest_frame
+
+    samples = read_samples(source, dimension, text)
+    if len(samples.frames) > 2 and ":" not in (source.options.body or ""):
+        # Above the odometry's own frame stand the corrections of some other localization.
+        raise source.error(
+            f"has a chain of frames; name the odometry's own, as in {nearest_frame(source, samples.frames)}"
+        )
+    path = as_trajectory(source, samples, dimension)
     present = np.flatnonzero(np.isfinite(path.positions).all(axis=1))
     present = present[np.diff(path.times[present], prepend=-np.inf) > 0]
     if path.rotations is None or not path.timed or len(present) < 2:

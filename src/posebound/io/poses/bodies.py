@@ -35,6 +35,11 @@ class BodyRows:
             raise self.source.error("has no poses; check the recording")
         if list(self._rows) != [""]:
             self.name = chosen_body(self.source, self._rows)
-        rows = np.array(self._rows[self.name] or ()).reshape(-1, width)
-        rows[~(np.abs(rows) <= LARGEST)] = np.nan
-        return timed_rows(self.source, rows)
+        return finite_rows(self.source, self._rows[self.name] or (), width)
+
+
+def finite_rows(source: Source, values: Sequence[float], width: int) -> Floats:
+    """The rows that have a time, with NaN for any value that is out of range."""
+    rows = np.array(values).reshape(-1, width)
+    rows[~(np.abs(rows) <= LARGEST)] = np.nan
+    return timed_rows(source, rows)

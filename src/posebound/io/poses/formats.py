@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+
 from posebound.io.bags import is_bag
 from posebound.io.formats import recognise
 from posebound.io.poses import kitti, motive, pozyx, qualisys, ros_tables, vicon
 from posebound.io.poses.from_bag import bag_samples
 from posebound.io.poses.from_table import plain_samples
 from posebound.io.poses.samples import Samples
-from posebound.io.tables.decoding import open_text
+from posebound.io.tables.decoding import Text, open_text
 from posebound.io.tables.source import Source
 
 FORMATS = (
@@ -21,11 +23,11 @@ FORMATS = (
 )
 
 
-def read_samples(source: Source, dimension: int) -> Samples:
+def read_samples(source: Source, dimension: int, opened: Text | None = None) -> Samples:
     if is_bag(source.path):
         samples = bag_samples(source)
     else:
-        with open_text(source) as text:
+        with nullcontext(opened) if opened else open_text(source) as text:
             known = recognise(text, FORMATS)
             samples = known.read(text) if known else plain_samples(text, dimension)
     for option in ("body", "topic"):

@@ -13,6 +13,7 @@ from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import listed, shown
 from posebound.io.poses.samples import NO_HEIGHT, Samples, chosen_body, note_planar
+from posebound.io.poses.transforms import frame_chain, nearest_frame
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
 from posebound.io.tables.orientations import OrientationColumns
@@ -36,7 +37,7 @@ def covariance_names(dimension: int) -> list[str]:
 
 ROLES = Roles(
     {**TIME_ROLES, **POSITION_ROLES, **ORIENTATION_ROLES, "status": "status"}
-    | {"body": "(rigid)?body(name)?|childframeid"}
+    | {"body": "(rigid)?body(name)?|childframeid", "parent": "parentframe(id)?"}
     | {name: name.replace("_", "") for dimension in (2, 3) for name in covariance_names(dimension)}
 )
 
@@ -65,7 +66,7 @@ def table_samples(table: Table, dimension: int | None = None, shared_rows: bool 
     clock = Clock(table, found)
     _check_columns(table, found, turn, dimension)
     times, values, lines, texts = _read(table, clock, [*axes, *turn.columns, *spread], found, shared_rows)
-    rows = _rows_of_body(table, texts.get("body"), len(times))
+    rows = _rows_of_body(table, texts, len(times))
     times = clock.seconds(times[rows]) if clock.column else np.arange(len(rows), dtype=float)
     order = np.argsort(times, kind="stable")
     times, rows = times[order], rows[order]
@@ -94,7 +95,7 @@ def _read(
     table: Table, clock: Clock, columns: list[Column], found: Mapping[str, Column], shared_rows: bool
 ) -> tuple[Floats, Floats, Ints, dict[str, pl.Series]]:
     times, values, lines = [], [], []
-    texts: dict[str, list[pl.Series]] = {role: [] for role in ("status", "body") if role in found}
+    texts: dict[str, list[pl.Series]] = {role: [] for role in ("status", "body", "parent") if role in found}
     for batch in table.batches():
         if shared_rows:
             batch = batch.only(batch.text(found["x"]).is_not_null().to_numpy())
@@ -114,11 +115,24 @@ def _read(
     return np.concatenate(times), np.concatenate(values), np.concatenate(lines), joined
 
 
-def _rows_of_body(table: Table, bodies: pl.Series | None, count: int) -> Ints:
+def _rows_of_body(table: Table, texts: Mapping[str, pl.Series], count: int) -> Ints:
+    source, bodies = table.source, texts.get("body")
     names = [] if bodies is None else [name for name in bodies.unique(maintain_order=True) if name]
     if bodies is None or not names:
         return np.arange(count)
-    return np.flatnonzero((bodies == chosen_body(table.source, names)).to_numpy())
+    if "parent" not in texts:
+        return np.flatnonzero((bodies == chosen_body(source, names)).to_numpy())
+    bodies, parents = bodies.str.strip_chars_start("/"), dict[str, set[str]]()
+    pairs = pl.DataFrame({"child": bodies, "parent": texts["parent"].str.strip_chars_start("/")})
+    for child, parent in pairs.filter(bodies != "").unique(maintain_order=True).iter_rows():
+        parents.setdefault(child, set()).add(parent)
+    chain = frame_chain(source, parents)
+    if len(chain) > 2:
+        raise source.error(
+            f"has {shown(chain[0])} relative to {shown(chain[1])}, and that relative to {shown(chain[2])}. Only a "
+            f"bag's transforms are composed; give the bag, or {nearest_frame(source, chain)} for the first step alone"
+        )
+    return np.flatnonzero((bodies == chain[0]).to_numpy())
 
 
 def _tum_columns(table: Table, dimension: int) -> list[str]:

@@ -17,7 +17,10 @@ from posebound.io.tables.reader import Table
 _POSITION = re.compile(r"((?:.*[./])?)((?:position|translation|point|^pose)[./])x")
 _STAMP = re.compile(r"(.*?)[./]?header[./]stamp([./]\w+)?")
 
-_ECHO = re.compile(r"(\d{1,10}),\d{1,9},(?:[A-Za-z_/][\w/]*)?,.*")
+# The command may print a warning before the first message.
+_ECHO = re.compile(
+    r'(?:[A-Z][^,;\n]*\n|\s)*+"?(\d{1,10})"?([,;\t])[ "]*\d{1,9}"?\2[ "]*(?:[A-Za-z_/][\w/.-]*)?"?\2.*'
+)
 _POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 # By the number of cells: PointStamped, PoseStamped, TransformStamped, PoseWithCovarianceStamped and Odometry.
 _ECHO_COLUMNS = {6: _POSE[:3], 10: _POSE, 11: ["body", *_POSE], 46: _POSE, 89: ["body", *_POSE]}
@@ -38,6 +41,7 @@ def _read_named(text: Text) -> Samples:
         f"{stem}{word}{mark}{axis}": f"q{axis}" for word in ("orientation", "rotation") for axis in "xyzw"
     }
     names[f"{topic}{mark}child_frame_id".lstrip(".")] = "body"
+    names[f"{topic}{mark}header{mark}frame_id".lstrip(".")] = "parent_frame"
     # PlotJuggler has every topic's columns in one table, and gives each message a row of its own.
     is_shared = table.columns[0].header == "__time"
     if is_shared or len(topics) > 1:
@@ -89,17 +93,17 @@ def _chosen_topic(table: Table, topics: list[str]) -> str:
     return found[0]
 
 
-def _is_echo(head: str) -> bool:
-    """A stamp, a frame and as many cells as a message has. A short row must also start with a Unix time."""
-    match = _ECHO.match(head.lstrip())
-    width = match[0].count(",") + 1 if match else 0
-    return bool(match and width in _ECHO_COLUMNS and (width > 11 or len(match[1]) == 10))
+def _echo_width(head: str) -> int:
+    """How many cells the rows have, if they are a stamped message's. A short row must have a Unix time."""
+    match = _ECHO.match(head)
+    width = match[0].rpartition("\n")[2].rstrip(f"{match[2]} ").count(match[2]) + 1 if match else 0
+    return width if match and width in _ECHO_COLUMNS and (width > 11 or len(match[1]) == 10) else 0
 
 
 def _read_echo(text: Text) -> Samples:
-    width = text.head.lstrip().partition("\n")[0].count(",") + 1
+    width = _echo_width(text.head)
     table = Table(text.source, text.blocks(), ROLES.count)
-    names = ["sec", "nanosec", "_", *_ECHO_COLUMNS[width]]
+    names = ["sec", "nanosec", "parent_frame", *_ECHO_COLUMNS[width]]
     table.name_columns(names + ["_"] * (width - len(names)))
     return table_samples(table)
 
@@ -114,5 +118,5 @@ FORMATS: tuple[PoseFormat, ...] = (
         "the output of bagpy", _starting(r'Time[",;\t ]+(header\.seq|position\.x|pose\.)').search, _read_named
     ),
     Format("a PlotJuggler export", _starting(r'__time[",;\t ]').search, _read_named),
-    Format("the output of ros2 topic echo", _is_echo, _read_echo),
+    Format("the output of ros2 topic echo", _echo_width, _read_echo),
 )
