@@ -20,9 +20,8 @@ from posebound.estimators.tracker.kernel import ALARM
 from posebound.geometry.pose import pose_axes
 
 _UNKNOWN_TURN = 0.2  # rad²; an orientation this vague about one axis is as good as unknown
-_STATUSES = np.array(
-    ["lost", "poor_fit", "not_converged", "unobservable", "ambiguous", "fine"]
-)  # the gravest first
+# The gravest comes first.
+_STATUSES = np.array(["lost", "poor_fit", "not_converged", "unobservable", "ambiguous", "fine"])
 _STRAINED = 1.75  # the misfit of noise that is twice as large as stated, with gross readings capped
 _UNKNOWN_SHIFT = 100.0  # times the square of the site's size
 

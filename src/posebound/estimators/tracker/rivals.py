@@ -11,9 +11,8 @@ from posebound.estimators.tracker.feed import Feed
 from posebound.estimators.tracker.hypothesis import Hypothesis
 from posebound.estimators.tracker.kernel import Trace
 
-_BEATEN = (
-    25.0  # in negative log-likelihood. Real errors are correlated, so chance alone would be too hasty a judge
-)
+# In negative log-likelihood. Real errors are correlated, so chance alone would be too hasty a judge.
+_BEATEN = 25.0
 _PLAUSIBLE = 0.01  # the least probability of a rival that makes a pose ambiguous
 _THINNEST = 1e-3  # the least variance of a direction, as a share of its block's
 _SAME, _APART = 1.0, 25.0  # squared deviations between two poses

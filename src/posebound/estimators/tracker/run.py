@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Floats
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, shown
 from posebound.base.progress import Progress, part_of, silent
+from posebound.engine.chain.motion import STATE_SIZE
 from posebound.engine.chain.states import States
 from posebound.estimators.inputs import checked_readings
 from posebound.estimators.outliers import GROSS
 from posebound.estimators.tracker import kernel
-from posebound.estimators.tracker.bank import Bank, Found
+from posebound.estimators.tracker.bank import Bank
 from posebound.estimators.tracker.feed import Columns, Feed, Samples, drives_from, sensed_table
 from posebound.estimators.tracker.hypothesis import Filter
 from posebound.estimators.tracker.result import Track, estimates
@@ -23,9 +24,8 @@ from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 
 _GLANCE = 32  # a filter that only leads a smoother weighs its rivals at every so many epochs
-_UNRESOLVED = (
-    4.0  # rivals count in a smoother's variance where they leave the filter's this many times as large
-)
+# Rivals count in a smoother's variance where they leave the filter's this many times as large.
+_UNRESOLVED = 4.0
 
 
 class _Path(NamedTuple):
@@ -39,6 +39,44 @@ class _Path(NamedTuple):
     unsettled: Bools
     residuals: Floats
     outliers: Bools
+
+    @classmethod
+    def lost(cls, feed: Feed) -> _Path:
+        nodes, readings = len(feed.times), len(feed.links)
+        return cls(
+            states=np.full((nodes, STATE_SIZE), np.nan),
+            covariances=np.full((nodes, 6, 6), np.nan),
+            surprises=np.full(nodes, np.nan),
+            misfits=np.full(nodes, np.nan),
+            ambiguous=np.zeros(nodes, dtype=bool),
+            unsettled=np.zeros(nodes, dtype=bool),
+            residuals=np.full(readings, np.nan),
+            outliers=np.zeros(readings, dtype=bool),
+        )
+
+
+class _Doubt(NamedTuple):
+    """What the rival filters that were never beaten say together, at the last epoch."""
+
+    node: int
+    variances: Floats
+    ambiguous: bool
+
+    def cast_on(self, path: _Path, nodes: Ints) -> None:
+        """A smoother follows one filter, so the others cast doubt on its whole path."""
+        path.ambiguous[nodes] = self.ambiguous
+        unresolved = self.variances > _UNRESOLVED * np.diag(path.covariances[self.node])
+        path.covariances[nodes] += np.diag(np.where(unresolved, self.variances, 0.0))
+
+
+def _lead(bank: Bank, feed: Feed, progress: Progress) -> _Doubt | None:
+    """Run the filters for the paths that the ``bank`` records, and keep nothing else of their long traces."""
+    glances = np.flatnonzero(feed.shown)[::-_GLANCE]
+    found = bank.feed(feed._replace(shown=np.isin(np.arange(len(feed.times)), glances)), progress)
+    if len(bank.hypotheses) < 2:
+        return None
+    last = int(glances[0])
+    return _Doubt(last, np.diag(found.trace.covariances[last]).copy(), bool(found.ambiguous[last]))
 
 
 class Run:
@@ -77,39 +115,26 @@ class Run:
         return self._track(feed, _Path(*by_node, trace.innovations, outliers))
 
     def smoothed(self, feed: Feed, samples: Samples, progress: Progress = silent) -> Track:
-        count, readings, firsts = len(feed.times), len(feed.links), feed.firsts()
-        glances = np.zeros(count, dtype=bool)
-        glances[np.flatnonzero(feed.shown)[::-_GLANCE]] = True
+        count, firsts = len(feed.times), feed.firsts()
         bank = Bank(self.states, self.filter, recording=True)
-        found = bank.feed(feed._replace(shown=glances), part_of(progress, 0, 0.2))
-        trace = found.trace
-        path = _Path._make(
-            [
-                *(
-                    np.full(each.shape, np.nan)
-                    for each in (trace.states, trace.covariances, trace.surprises, trace.misfits)
-                ),
-                *np.zeros((2, count), dtype=bool),
-                np.full(readings, np.nan),
-                np.zeros(readings, dtype=bool),
-            ]
-        )
+        doubt = _lead(bank, feed, part_of(progress, 0, 0.2))
+        results = []
         for nodes, smoother in self.smoothers(feed, bank, samples):
             part = part_of(progress, 0.2 + 0.8 * nodes.start / count, 0.2 + 0.8 * nodes.stop / count)
-            result = self._on_likelier_side(smoother, part).finish(part_of(part, 0.8, 1.0))
-            own, shown = (
-                slice(firsts[nodes.start], firsts[nodes.stop]),
-                nodes.start + np.flatnonzero(feed.shown[nodes]),
-            )
+            results.append((nodes, self._on_likelier_side(smoother, part).finish(part_of(part, 0.8, 1.0))))
+        path = _Path.lost(feed)
+        while results:  # each is freed as soon as it is copied
+            nodes, result = results.pop(0)
+            own = slice(firsts[nodes.start], firsts[nodes.stop])
+            own_firsts = firsts[nodes.start : nodes.stop + 1] - own.start
+            shown = nodes.start + np.flatnonzero(feed.shown[nodes])
             path.states[nodes], path.covariances[shown], path.unsettled[nodes] = result[:3]
             path.residuals[own], path.outliers[own] = result.residuals, result.squares > GROSS
-            path.surprises[nodes] = _running_mean(
-                result.squares > kernel.GROSS, smoother.firsts, kernel.MEMORY
-            )
+            path.surprises[nodes] = _running_mean(result.squares > kernel.GROSS, own_firsts, kernel.MEMORY)
             strains = np.fmin(result.strains, kernel.GROSS)
-            path.misfits[nodes] = np.sqrt(_running_mean(strains, smoother.firsts, kernel.LONG_MEMORY))
-            if glances[nodes].any() and nodes.stop == count and len(bank.hypotheses) > 1:
-                _allow_for_rivals(path, found, shown, nodes.start + int(np.flatnonzero(glances[nodes])[-1]))
+            path.misfits[nodes] = np.sqrt(_running_mean(strains, own_firsts, kernel.LONG_MEMORY))
+            if doubt and nodes.start <= doubt.node < nodes.stop == count:
+                doubt.cast_on(path, shown)
         return self._track(feed, path)
 
     def smoothers(self, feed: Feed, bank: Bank, samples: Samples) -> Iterator[tuple[slice, Smoother]]:
@@ -177,12 +202,3 @@ def _running_mean(values: Floats, firsts: Floats, reach: int) -> Floats:
     totals = np.r_[0, np.cumsum(values)]
     low, high = np.maximum(firsts[:-1] - reach, 0), np.minimum(firsts[1:] + reach, len(values))
     return np.asarray((totals[high] - totals[low]) / (high - low))
-
-
-def _allow_for_rivals(path: _Path, found: Found, nodes: Floats, last: int) -> None:
-    """A smoother follows one filter. Rivals not beaten by the ``last`` node cast doubt on the whole path."""
-    path.ambiguous[nodes] = found.ambiguous[last]
-    together = np.diag(found.trace.covariances[last])
-    path.covariances[nodes] += np.diag(
-        np.where(together > _UNRESOLVED * np.diag(path.covariances[last]), together, 0.0)
-    )

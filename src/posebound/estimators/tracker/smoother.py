@@ -64,6 +64,7 @@ class Smoother:
 
     def finish(self, progress: Progress = silent) -> Smoothed:
         final = self._sweep(self.states.ignorance(), True, ("smoothed",), progress)
+        self._linearised.clear()
         unsettled = np.bincount(self.nodes, ~(np.abs(self.changes) < _UNSETTLED), len(self.feed.times)) > 0
         return Smoothed(
             self.path.states, final.smoothed, unsettled, self.residuals, self.squares, self.strains
