@@ -141,7 +141,8 @@ def _of_raster(path: Path, picture: bool, keys: dict[str, Any]) -> Starter:
         marks = f"Lone specks smaller than {_SPECK:g} m are taken for the laser's noise"
     if not _only_marks_are_gone(raster, clean):
         return Starter(plan, lines)
-    plan = read_floor_plan(path, **(keys | {key: size}), material=plan.materials[0])
+    cleaning: dict[str, Any] = {**keys, key: size}
+    plan = read_floor_plan(path, **cleaning, material=plan.materials[0])
     remark = f"{marks}, and left out. Check on a map that no wall went with them; '{key}' sets the limit."
     return Starter(plan, [*lines, f"{key}: {size}"], [remark])
 
