@@ -243,6 +243,22 @@ def test_columns_that_are_numbered_from_another_start_are_refused():
         read(text, site(NUMBERS))
     log = read(text, site(NUMBERS), fields={str(n): f"d{n + 1}" for n in range(5)})
     assert log.readings.tolist() == [[1.5, 2.5, 3.5, 4.5, 5.5]]
+    with pytest.raises(pb.PoseboundError, match=r"columns from 0, .* anchors from 1"):
+        read("time,range[0],range[1],range[2]\n0,1.5,2.5,3.5\n", site(["1", "2", "3", "4", "5"]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%time,field.ranges0,field.ranges1,field.valid0,field.valid1\n1000000000,1.5,2.5,1,1\n",
+        "__time,/uwb/dis_arr[0],/uwb/dis_arr[1]\n1.0,1.5,2.5\n",
+        "time,range[0],range[1]\n1.0,1.5,2.5\n",
+        "%time,field.header.frame_id,field.range\n1000000000,anchor_1,2.5\n1000000000,anchor_0,1.5\n",
+        "Index,Time,Difference,Hz,AveHz,0x0000 Range,0x0001 Range,\n0,1.0,0.1,10,10,1500,2500,\n",
+    ],
+)
+def test_headers_that_say_whose_ranges_they_hold(text):
+    assert read(text, site(NUMBERS)).readings[:, :2].tolist() == [[1.5, 2.5]]
 
 
 def test_the_labels_of_decawaves_app_are_ids():

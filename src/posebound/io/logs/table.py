@@ -17,7 +17,7 @@ from posebound.io.tables.reader import Table
 # In a wide table such a column is the logger's own id, so it is the anchor only where no header names one.
 _ANY_ID = Roles({"anchor": "(node|device|short|mac)?(id|address|addr)|mac|node|device|from"})
 _NUMBERED = re.compile(r"(.*[^\W\d_])[\W_]?(\d+)")
-_ID_WORD = re.compile(r"(?i).*(id|addr|address|anchor|beacon)s?")
+_ID_WORD = re.compile(r"(?i).*((?<!val)id|addr|address|anchor|beacon)s?")
 _ROW_ROLES = Roles({**TIME_ROLES, **{role: ROLES.patterns[role].pattern for role in ("tag", "reference")}})
 
 

@@ -145,8 +145,9 @@ def _refuse_shifted_numbers(table: Table, index: LinkIndex, places: Mapping[Colu
     stems = {re.sub(r"\d+", "#", column.name) for column in places}
     alike = [column for column in table.columns if re.sub(r"\d+", "#", column.name) in stems]
     own, anchors = numbers(column.name for column in alike), numbers(index.anchors.names)
-    count, options = len(index.anchors.names), table.options
-    is_shifted = sorted([own, anchors]) == [list(range(count)), list(range(1, count + 1))]
+    options, starts = table.options, {*own[:1], *anchors[:1]}
+    unbroken = all(len(each) > 1 and each[-1] - each[0] == len(each) - 1 for each in (own, anchors))
+    is_shifted = unbroken and starts == {0, 1} and set(own) - set(anchors) and set(anchors) - set(own)
     if is_shifted and not (options.columns or options.fields):
         pairs = f"{index.anchors.names[0]}={alike[0].header},..."
         raise table.error(
@@ -215,7 +216,7 @@ def _spellings(column: Column, index: LinkIndex) -> list[tuple[Column, str]]:
     if column.renamed:
         return [(column, column.name)]
     whole = replace(column, unit=None) if column.unit == split_unit(column.header)[1] else column
-    return [(whole, column.header), (column, column.name)]
+    return [(whole, column.header), (column, re.sub(r"\[(\d+)\]$", r" \1", column.name))]
 
 
 def _link_columns(table: Table, index: LinkIndex) -> dict[Column, int]:

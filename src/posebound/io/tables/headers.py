@@ -14,6 +14,7 @@ from posebound.io.tables.source import Source
 # An angle without a unit is in radians up to here: a whole turn, and room for noise.
 MAX_BARE_ANGLE = 7.0
 
+_INDEXED = re.compile(r".*\w\[\d+\]")
 _BRACKETED = re.compile(r"(.*?)[\s_]*[\[({](?:in\s+)?([^\[\](){}]*)[\])}]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|_in_|[\s_/,.-]+|(?=°)|(?<=[a-z])(?=[A-Z]))([^\s_/,.-]+)", re.DOTALL)
 _NO_UNIT = ("", "-", "1", "utc", "unix", "iso", "iso 8601")
@@ -27,9 +28,12 @@ def plain(name: str) -> str:
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and unit in ``x [mm]``, ``yaw (°)`` or ``time_ns``.
 
-    Whatever stands in brackets counts as a unit, so that a misspelt one is reported and not overlooked.
+    Whatever stands in brackets counts as a unit, so that a misspelt one is reported and not overlooked. Only the
+    place in a list, as in ``ranges[0]``, does not.
     """
     text = header.strip()[:200]
+    if _INDEXED.fullmatch(text):
+        return text, None
     if match := _BRACKETED.fullmatch(text):
         unit = match[2].strip()
         return match[1], None if unit.casefold() in _NO_UNIT else unit

@@ -10,7 +10,7 @@ from posebound.io.tables.decoding import Text
 from posebound.io.tables.reader import Table
 
 _RANGE = re.compile(r"(?i)(0x[0-9a-f]{1,4})[ _]Range")
-_SMOOTHED = re.compile(r"(?i)0x[0-9a-f]{1,4}[ _]Smoothed[ _]Range")
+_MARK = re.compile(r"(?i)0x[0-9a-f]{1,4}[ _]Smoothed[ _]Range|AveHz\W.*0x[0-9a-f]{1,4}[ _]Range")
 
 
 def _read(text: Text) -> Table:
@@ -20,4 +20,4 @@ def _read(text: Text) -> Table:
     return table
 
 
-FORMAT = Format("a table of Pozyx ranges", _SMOOTHED.search, _read)
+FORMAT = Format("a table of Pozyx ranges", _MARK.search, _read)

@@ -70,6 +70,10 @@ def _read(text: Text) -> Table | Iterator[Frame]:
     if topic is not None:
         table.columns = [column for column in table.columns if column.header in headers]
     table.rename({column.header: meant for column in table.columns if (meant := _meaning(column, fields))})
+    if fields.values and not fields.anchor and not any(in_list[path] for path in fields.values):
+        # As in a bag, a range without an id is that of its frame, if the frames differ.
+        frames = [each for each in table.columns if _leaf(each.header).path.endswith("header.frame_id")]
+        table.rename({each.header: "anchor" for each in frames if len(set(table.sample(each))) > 1})
     return table
 
 
