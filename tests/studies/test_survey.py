@@ -169,6 +169,32 @@ def test_the_bound_of_a_walk_agrees_with_gtsam(places):
     assert (codes(result), deviations(result, places) < 2.5) == ([], True)
 
 
+def fitted(result, term):
+    return {each.term: each.value for each in result.corrections}.get(term, 0.0)
+
+
+@pytest.mark.parametrize(("places", "scale"), [(FLAT, 1.015), (ROOM, 0.93)], ids=["plane", "space"])
+def test_known_anchors_show_the_scale_of_a_walk_and_of_ranges_between_anchors(places, scale):
+    known = site(places, places.shape[1] + 1)
+    walk = pb.survey(known, scale * walked(places)[0] + 0.15)
+    radios = pb.survey(known, between=[(*ends, scale * value) for *ends, value in taped(places)])
+    assert walk.scenario.measurements[0].scale == pytest.approx(scale, abs=0.006)
+    assert fitted(radios, "scale between anchors") == pytest.approx(scale - 1, abs=0.004)
+    assert max(deviations(walk, places), deviations(radios, places)) < 2.5
+    assert "taken as exact" not in walk.frame + radios.frame
+
+
+def test_one_taped_range_gives_a_walk_its_size_and_without_it_the_assumption_is_said():
+    readings = 1.05 * walked(FLAT)[0] + 0.15
+    result = pb.survey(site(FLAT), readings, [("A1", "A3", np.linalg.norm(FLAT[2]), 0.005)])
+    assert fitted(result, "scale") == pytest.approx(0.05, abs=0.008)
+    assert aligned_rms(result.scenario.anchors.positions, FLAT) < 0.02
+    assert "taken as exact" not in result.frame
+    alone = pb.survey(site(FLAT), readings)
+    assert aligned_rms(alone.scenario.anchors.positions, 1.05 * FLAT) < 0.04
+    assert "taken as exact" in alone.frame
+
+
 def test_errors_that_last_widen_the_deviations():
     readings, _ = walked(FLAT, epochs=1000)
     slow = np.random.default_rng(3).normal(0, 2 * SIGMA, (20, 6)).repeat(50, axis=0)

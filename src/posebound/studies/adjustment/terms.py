@@ -18,8 +18,9 @@ from posebound.sensors.noise.normal import Normal
 
 COMMON, DELAYS, OFFSETS = "common offset", "anchor offsets", "link offsets"
 SCALE, TAGS, ANCHORS, TIME = "scale", "tag positions", "anchor positions", "time offset"
-# That of the ranges between anchors, which may come from another instrument than the log.
-BETWEEN = "offset between anchors"
+# Those of the ranges between anchors, which may come from another instrument than the log.
+BETWEEN, BETWEEN_SCALE = "offset between anchors", "scale between anchors"
+SCALES = (SCALE, BETWEEN_SCALE)
 ADDITIVE = (COMMON, DELAYS, OFFSETS)
 MAX_COEFFICIENTS = 5_000
 
@@ -114,8 +115,8 @@ class Terms:
             yield [Coefficient(SCALE, group) for group in groups]
         elif name == TIME:
             yield [Coefficient(TIME)] * len(row)
-        elif name == BETWEEN:
-            self._number(Coefficient(BETWEEN))
+        elif name in (BETWEEN, BETWEEN_SCALE):
+            self._number(Coefficient(name))
         elif name == TAGS:
             self._number_points(TAGS, "tag", len(self.scenario.tags))
             yield from ([Coefficient(TAGS, tag=tag, part=axis) for tag in tags] for axis in axes)

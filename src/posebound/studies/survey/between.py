@@ -21,7 +21,7 @@ from posebound.model.measurement import Measurement
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.normal import Normal
 from posebound.studies.adjustment.robust import GROSS, robust_loss, robust_sigma
-from posebound.studies.adjustment.terms import ANCHORS, BETWEEN, Terms
+from posebound.studies.adjustment.terms import ANCHORS, BETWEEN, BETWEEN_SCALE, Terms
 
 # Rows of (from, to, value) or (from, to, value, sigma), or a mapping from (from, to) to the value.
 Between = Iterable[Sequence[Any]] | Mapping[tuple[Any, Any], float]
@@ -86,15 +86,20 @@ class Pairs:
 
     def rows(self, terms: Terms, coefficients: Floats) -> tuple[Any, Floats]:
         """The sparse design and the errors, both in deviations."""
-        anchors, offset = terms.scenario.anchors.positions, np.flatnonzero(terms.of(BETWEEN))
+        anchors = terms.scenario.anchors.positions
+        offset, scale = np.flatnonzero(terms.of(BETWEEN)), np.flatnonzero(terms.of(BETWEEN_SCALE))
         numbers = np.flatnonzero(terms.of(ANCHORS)).reshape(anchors.shape)
-        places = anchors + coefficients[numbers]
+        places, gain = anchors + coefficients[numbers], 1 + coefficients[scale]
         lengths, gradients = ranges(places[self.first], places[self.second])
-        entries = np.c_[-gradients, gradients, np.ones(len(self))] / self.sigma[:, None]
-        columns = np.c_[numbers[self.first], numbers[self.second], offset.repeat(len(self))]
+        entries = (
+            np.c_[-gain * gradients, gain * gradients, np.ones(len(self)), lengths] / self.sigma[:, None]
+        )
+        columns = np.c_[
+            numbers[self.first], numbers[self.second], offset.repeat(len(self)), scale.repeat(len(self))
+        ]
         row = np.arange(len(self)).repeat(entries.shape[1])
         design = csr_array((entries.ravel(), (row, columns.ravel())), (len(self), len(terms)))
-        return design, (self.values - lengths - coefficients[offset]) / self.sigma
+        return design, (self.values - gain * lengths - coefficients[offset]) / self.sigma
 
     def normals(self, terms: Terms, coefficients: Floats) -> tuple[float, Floats]:
         design, errors = self.rows(terms, coefficients)

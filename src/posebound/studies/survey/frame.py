@@ -6,14 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.spatial.distance import cdist
 
 from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.errors import listed
 from posebound.geometry.pose import COMPONENTS, pose_axes
+from posebound.model.layout import Layout
 from posebound.model.scenario import Scenario
 
 # Points nearer to a line than this share of their spread lie on it.
 _COLLINEAR = 0.05
+# Two anchors fix the site's size if their distance is known to this share of it.
+_WELL_KNOWN = 0.01
+
+
+def anchors_fix_size(anchors: Layout) -> bool:
+    """By their horizontal coordinates, since heights differ too little."""
+    placed = ~np.isnan(anchors.positions[:, :2]).any(axis=1)
+    points, sigma = anchors.positions[placed, :2], anchors.position_sigma[placed, :2].max(axis=1)
+    return bool((np.hypot(sigma[:, None], sigma) < _WELL_KNOWN * cdist(points, points)).any())
 
 
 def motions(points: Floats, centre: Floats) -> Floats:

@@ -17,14 +17,17 @@ from posebound.studies.adjustment.bundle import Bundle
 from posebound.studies.adjustment.fit import Adjustment
 from posebound.studies.adjustment.robust import GROSS, robust_loss
 from posebound.studies.adjustment.sample import Sample
-from posebound.studies.adjustment.terms import ANCHORS, BETWEEN, COMMON, DELAYS, Terms
+from posebound.studies.adjustment.terms import ANCHORS, BETWEEN, BETWEEN_SCALE, COMMON, DELAYS, SCALE, Terms
 from posebound.studies.survey.between import Pairs
+from posebound.studies.survey.frame import anchors_fix_size
 
 # A rival is at least a thousandth as likely as the best layout.
 RIVAL = 2 * float(np.log(1000))
 _BY_CHANCE = 3.0
 # The prior deviations of a common offset and of an unknown coordinate, over the length of a typical range.
 OFFSET_SIGMA, LOOSE = 0.2, 10.0
+# The prior deviation of the ranges' scale.
+_SCALE_SIGMA = 0.05
 # An anchor's mirror image is tried if its ranges change by less than so many deviations, with all else held.
 _PLAUSIBLE = 6.0
 # The error of a rough layout, over the length of a typical range.
@@ -51,28 +54,40 @@ class Evidence:
         given, spread = self.scenario.anchors.positions, self.scenario.anchors.position_sigma
         positions = np.where(np.isnan(given) | (spread > 0), positions, given)
         start = self.scenario.replace(anchors=self.scenario.anchors.replace(positions=positions))
-        terms, sample = Terms(start, [ANCHORS, COMMON, DELAYS, BETWEEN]), self.sample
+        terms, sample = Terms(start, [ANCHORS, COMMON, DELAYS, SCALE, BETWEEN, BETWEEN_SCALE]), self.sample
         bundle = Bundle(terms, terms.problem.values(sample.readings), sample.sensed)
         adjustment, bundle.sigma = Adjustment(bundle, sample.poses(start, sample.readings)), self.sigma
         adjustment.prior_mean[terms.of(ANCHORS)] = np.nan_to_num(given - positions).ravel()
         adjustment.prior_sigma[terms.of(ANCHORS)] = np.where(
             np.isnan(given), LOOSE * self.typical, spread
         ).ravel()
-        # An antenna delay adds to every range, unless an unknown bias takes it up.
-        delayed = [
-            group.type._traits.distance_power == 1 and not group.bias
-            for group in terms.problem.scenario.measurements
-        ]
-        adjustment.prior_sigma[terms.of(COMMON) & np.array(delayed)[terms.group]] = (
-            OFFSET_SIGMA * self.typical * bool(len(sample.epochs))
-        )
-        adjustment.prior_sigma[terms.of(BETWEEN)] = OFFSET_SIGMA * self.typical * bool(len(self.pairs))
+        self._allow_systematic_errors(adjustment)
         if (self.pairs.sigma < _ROUGH * self.typical).any():
             # To fine ranges, a rough start would look like all outliers.
             rough = replace(self.pairs, sigma=self.pairs.sigma.clip(_ROUGH * self.typical))
             adjustment.further = partial(rough.normals, terms)
             adjustment.descend()
         return self.refit(adjustment)
+
+    def _allow_systematic_errors(self, adjustment: Adjustment) -> None:
+        terms, prior_sigma = adjustment.terms, adjustment.prior_sigma
+        if len(self.sample.epochs):
+            groups = terms.problem.scenario.measurements
+            # An antenna delay adds to every range, unless an unknown bias takes it up.
+            delayed = np.array(
+                [group.type._traits.distance_power == 1 and not group.bias for group in groups]
+            )
+            scalable = np.array([group.type._scalable for group in groups])
+            prior_sigma[terms.of(COMMON) & delayed[terms.group]] = OFFSET_SIGMA * self.typical
+            prior_sigma[terms.of(SCALE) & scalable[terms.group]] = _SCALE_SIGMA * self.checks_size
+        if len(self.pairs):
+            prior_sigma[terms.of(BETWEEN)] = OFFSET_SIGMA * self.typical
+            prior_sigma[terms.of(BETWEEN_SCALE)] = _SCALE_SIGMA * anchors_fix_size(self.scenario.anchors)
+
+    @property
+    def checks_size(self) -> bool:
+        """Whether a second source gives the site's size. The tags' spacing is too rough to count as one."""
+        return anchors_fix_size(self.scenario.anchors) or bool(len(self.pairs) and len(self.sample.epochs))
 
     def refit(self, adjustment: Adjustment) -> Trial:
         """Under these weights, since costs only compare under the same ones."""

@@ -1,4 +1,4 @@
-"""The final fit of the chosen layout: on the whole log, with the offsets that the data shows."""
+"""The final fit of the chosen layout: on the whole log, with the offsets and scales that the data shows."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats
 from posebound.base.errors import listed
 from posebound.model.notice import Notice
-from posebound.studies.adjustment.fit import Adjustment
+from posebound.studies.adjustment.fit import Adjustment, covariance
 from posebound.studies.adjustment.folds import Folds
 from posebound.studies.adjustment.robust import GROSS
-from posebound.studies.adjustment.terms import BETWEEN, COMMON, DELAYS
+from posebound.studies.adjustment.terms import BETWEEN, BETWEEN_SCALE, COMMON, DELAYS, SCALE, SCALES
 from posebound.studies.survey.between import Pairs
 from posebound.studies.survey.layouts import Evidence, Trial
 
-# A common offset is kept beyond so many of its deviations.
+# A common offset or a scale is kept beyond so many of its deviations.
 _SHOWN = 3.0
+# An offset is undetermined if its deviation is beyond this share of a typical range.
+_LOOSE_OFFSET = 0.02
 # Readings that scatter so many times more than stated are a poor fit.
 _POOR = 3.0
 # So is an anchor with several outliers, if they are this share of its ranges.
@@ -55,7 +57,8 @@ def refined(evidence: Evidence, stated: Evidence, positions: Floats) -> Refined:
         adjustment.drop_wild_epochs()
         adjustment.lasting = adjustment.measure_lasting()
         _add_delays(adjustment)
-    warnings += _drop_unshown(adjustment, pairs)
+    deviations = _drop_unshown(adjustment)
+    warnings += _undetermined_offsets(adjustment, pairs, deviations, evidence.typical)
     adjustment.descend()
 
     noise, heard = {}, np.isfinite(adjustment.bundle.values).sum(axis=0) > 0
@@ -93,18 +96,41 @@ def _helps(folds: Folds, given: Bools, added: Bools) -> bool:
     return bool(gain > _SHOWN * added.sum() and folds.choose({"": added}, given)[0])
 
 
-def _drop_unshown(adjustment: Adjustment, pairs: Pairs) -> Iterator[Notice]:
-    """A common offset that the data does not show is taken as zero."""
-    terms, values = adjustment.terms, adjustment.state.coefficients
-    deviations = np.sqrt(np.diag(adjustment.covariance()).clip(0))
-    optional = terms.of(BETWEEN) | (terms.of(COMMON) & ~adjustment.active[terms.of(DELAYS)].any())
-    dropped = optional & adjustment.active & (np.abs(values) < _SHOWN * deviations)
-    adjustment.prior_sigma[dropped] = 0.0
-    adjustment.set_coefficients(np.where(dropped, 0.0, values))
-    for index in np.flatnonzero(dropped):
+def _drop_unshown(adjustment: Adjustment) -> Floats:
+    """Take as zero each common offset and scale that the data does not show. Returns those offsets' deviations.
+
+    An offset and a scale can hide each other, so the weakest goes first, and the others are judged again.
+    """
+    terms, values, before = adjustment.terms, adjustment.state.coefficients, adjustment.active
+    # Where the anchors have offsets of their own, the radios are uncalibrated, and nothing is ruled out.
+    optional = terms.of(BETWEEN, BETWEEN_SCALE) | (terms.of(COMMON, SCALE) & ~before[terms.of(DELAYS)].any())
+    information = adjustment.information()
+    while (candidates := np.flatnonzero(optional & adjustment.active)).size:
+        spread = covariance(information, adjustment.active)
+        scores = np.abs(values[candidates]) / np.sqrt(np.diag(spread)[candidates])
+        if adjustment.active[terms.of(SCALE)].any():
+            # Where either source could be at fault, the ranges between anchors are trusted, as they may be taped.
+            scores[terms.of(BETWEEN, BETWEEN_SCALE)[candidates] & (scores < _SHOWN)] -= _SHOWN
+        if scores.min() >= _SHOWN:
+            break
+        weakest = candidates[scores.argmin()]
+        values = values - spread[weakest] * values[weakest] / spread[weakest, weakest]
+        values[weakest] = adjustment.prior_sigma[weakest] = 0.0
+    adjustment.set_coefficients(values)
+    offsets = before & ~adjustment.active & ~terms.of(*SCALES)
+    return np.asarray(
+        offsets * np.sqrt(np.diag(covariance(information, adjustment.active | offsets)).clip(0))
+    )
+
+
+def _undetermined_offsets(
+    adjustment: Adjustment, pairs: Pairs, deviations: Floats, typical: float
+) -> Iterator[Notice]:
+    terms = adjustment.terms
+    for index in np.flatnonzero(deviations):
         is_between = terms.term[index] == BETWEEN
         sigma = pairs.sigma if is_between else adjustment.bundle.sigma[terms.slot_group == terms.group[index]]
-        if deviations[index] > GROSS * np.median(sigma):
+        if deviations[index] > max(GROSS * np.median(sigma), _LOOSE_OFFSET * typical):
             source = "ranges between anchors" if is_between else "log's ranges"
             yield Notice(
                 "undetermined",

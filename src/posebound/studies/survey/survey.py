@@ -35,6 +35,9 @@ _STARTS, _FEW_STARTS, _LARGE = 10, 2, 40
 _STAGES = 4
 # The deviation of a further measurement, where none was made, over the length of a typical range.
 _TAPE = 0.002
+_ASSUMED_SIZE = (
+    " The ranges' scale is taken as exact, since nothing checks it: if they are 1 % long, so is the site."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +45,8 @@ class Survey(Result):
     """The surveyed ``scenario``, with each anchor's position and ``position_sigma``.
 
     An anchor that the measurements leave loose keeps no position. ``covariances`` is (anchors, η, η), and ``frame``
-    says how the frame was fixed. ``corrections`` has the offsets that were fitted, ``noise`` the deviation of a
-    reading in each source, and ``path`` (epochs, η) the walk.
+    says how the frame was fixed. ``corrections`` has the offsets and scales that were fitted, ``noise`` the
+    deviation of a reading in each source, and ``path`` (epochs, η) the walk.
     """
 
     scenario: Scenario
@@ -115,7 +118,7 @@ def survey(
     return Survey(
         _placed(result, anchors, positions, deviations, doubt > LOST, evidence.typical),
         blocks,
-        frame_words,
+        frame_words + _ASSUMED_SIZE * (len(network.lengths) > 0 and not evidence.checks_size),
         corrections(adjustment, offsets),
         final.noise,
         suggestion,

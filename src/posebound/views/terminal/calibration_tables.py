@@ -10,7 +10,7 @@ import numpy as np
 from posebound.base.units import BASE_UNIT, Quantity
 from posebound.model.scenario import Scenario
 from posebound.studies.adjustment.corrections import Correction
-from posebound.studies.adjustment.terms import SCALE
+from posebound.studies.adjustment.terms import SCALES
 from posebound.studies.calibration.calibrate import Calibration
 from posebound.views import words
 from posebound.views.terminal.text_table import Table
@@ -40,7 +40,7 @@ def size_and_deviation(scenario: Scenario, corrections: list[Correction]) -> tup
         values[0] if len(values) == 1 else np.sqrt(np.mean(values**2)),
         np.sqrt(np.mean(deviations**2)),
     )
-    if corrections[0].term == SCALE:
+    if corrections[0].term in SCALES:
         return f"{words.digits(100 * value)} %", f"{words.digits(100 * deviation)} %"
     quantity = quantity_of(scenario, corrections[0].group)
     return amount(value, quantity) + " RMS" * (len(values) > 1), amount(deviation, quantity)
