@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from posebound.base.checks import whole
@@ -21,6 +22,15 @@ def core_count(wanted: int | None = None) -> int:
     if setting.isdecimal() and int(setting):
         return int(setting)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """BLAS on one thread. On small matrices its threads gain nothing, and stall when the cores are busy."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
 
 
 def in_chunks(

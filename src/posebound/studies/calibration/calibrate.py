@@ -13,6 +13,7 @@ from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
 from posebound.base.result import Result
+from posebound.base.threads import serial_algebra
 from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.geometry.pose import Pose
 from posebound.geometry.trajectory import Trajectory
@@ -61,6 +62,7 @@ class Calibration(Result):
     details: Mapping[str, str] = field(default_factory=dict)
 
 
+@serial_algebra()
 def calibrate(
     scenario: Scenario,
     log: Log | ArrayLike,

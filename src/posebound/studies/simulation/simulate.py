@@ -11,14 +11,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from posebound.base.arrays import Floats
 from posebound.base.checks import above, share, whole
 from posebound.base.errors import PoseboundError, choice, shown
 from posebound.base.progress import Progress, silent
 from posebound.base.result import Result
-from posebound.base.threads import core_count
+from posebound.base.threads import core_count, serial_algebra
 from posebound.bounds.notices import scenario_notices
 from posebound.engine.likelihood import compile_if_worthwhile
 from posebound.engine.problem import Problem
@@ -183,7 +182,7 @@ def _finish(
 
 
 def _on_threads(campaign: Campaign, chunks: Sequence[Chunk], threads: int | None) -> _Results:
-    with threadpool_limits(1):
+    with serial_algebra():
         if core_count(threads) == 1:
             yield from ((chunk, run_chunk(campaign, chunk)) for chunk in chunks)
             return

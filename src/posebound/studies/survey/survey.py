@@ -14,6 +14,7 @@ from posebound.base.checks import above
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
 from posebound.base.result import Result
+from posebound.base.threads import serial_algebra
 from posebound.estimators.multilateration import range_matrix
 from posebound.model.layout import Layout
 from posebound.model.log import Log
@@ -60,6 +61,7 @@ class Survey(Result):
     path: Floats
 
 
+@serial_algebra()
 def survey(
     scenario: Scenario,
     log: Log | ArrayLike | None = None,
