@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint benchmarks
 
 demo: .venv/.installed
-	$(BIN)/posebound bound examples/cube.yaml
+	$(BIN)/posebound bound examples/cube.yaml --decoupled
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4

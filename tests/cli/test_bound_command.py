@@ -48,6 +48,13 @@ def test_requirements(cli, name, limits, status):
     assert run.out == "" if status == 2 else run.json["requirement_met"] == (status == 0)
 
 
+def test_the_papers_table_comes_only_on_request(cli):
+    cube = ROOT / "examples" / "cube.yaml"
+    shown = ["Decoupled" in cli("bound", cube, *flags).out for flags in ([], ["--decoupled"], ["--all"])]
+    assert shown == [False, True, True]
+    assert "decoupled" in cli("bound", cube, "--json").json
+
+
 def test_bad_input_is_one_message(cli):
     Path("s.yaml").write_text((ROOT / "examples" / "cube.yaml").read_text().replace("sigma", "sgima"))
     run = cli("bound", "s.yaml")

@@ -24,7 +24,15 @@ def bound(
     require_position: options.RequirePosition = None,
     require_orientation: options.RequireOrientation = None,
     plot: options.Plot = None,
-    everything: Annotated[bool, typer.Option("--all", help="List every link, anchor and tag.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="List every link, anchor and tag, and add the decoupled bounds.")
+    ] = False,
+    decoupled: Annotated[
+        bool,
+        typer.Option(
+            "--decoupled", help="Add the paper's bounds, which each take half of the pose as known."
+        ),
+    ] = False,
     tracked: options.Tracked = False,
     trajectory: Annotated[
         Path | None,
@@ -56,7 +64,9 @@ def bound(
         wanted = options.required_share(require_share, limits)
         met = _over_time(source, trajectory, table, limits, wanted, output, plot, as_json)
     else:
-        met = _at_pose(source, limits, tracked, plot, as_json, None if everything else 3)
+        met = _at_pose(
+            source, limits, tracked, plot, as_json, None if everything else 3, decoupled or everything
+        )
     if not as_json:
         options.say_written(output, plot)
     if not met:
@@ -70,6 +80,7 @@ def _at_pose(
     plot: Path | None,
     as_json: bool,
     most: int | None,
+    decoupled: bool,
 ) -> bool:
     from posebound.bounds.information import bound as compute
     from posebound.io.results import bound_fields
@@ -95,7 +106,8 @@ def _at_pose(
     printing.show(bound_tables.budget(result))
     printing.show(bound_tables.lost_links(result, most))
     printing.show(bound_tables.contributions(result, most))
-    printing.show(bound_tables.decoupled(result))
+    if decoupled:
+        printing.show(bound_tables.decoupled(result))
     options.verdict(limits, met)
     return met
 

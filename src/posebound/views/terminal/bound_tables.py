@@ -134,7 +134,7 @@ def contributions(bound: Bound, most: int | None) -> Table:
     kinds = {"type": parts.types, "anchor": parts.anchors, "tag": parts.tags, "link": parts.links}
     comparable = math.isfinite(min(bound.position_bound_m, bound.orientation_bound_rad))
     for kind, every in kinds.items():
-        if (kind == "type" and len(every) == 1) or (kind == "link" and _links_repeat_anchors(bound)):
+        if (kind in ("type", "tag") and len(every) == 1) or (kind == "link" and _links_repeat_anchors(bound)):
             continue
         entries = [entry for entry in every if comparable or entry.essential]
         ranked = _ranked(entries)
