@@ -261,3 +261,22 @@ def test_no_number_of_anchors_in_a_line_helps_against_its_mirror_image():
     result = pb.place(scenario, requirement=pb.Requirement(1), share=0.9, fewest=True)
     assert max(result.tried) <= 8
     assert "'confined'" in messages(result)["requirement_missed"]
+    assert set(result.tried.values()) == {0}
+
+
+def test_shares_that_rivals_would_lower_are_not_taken_for_the_best():
+    scenario = coarse(hall(within=[pb.Box([0, 0], [10, 0])]), 2).replace(tags=[[0, 0]])
+    limit = pb.Requirement(1.1 * pb.place(scenario, count=5, starts=1).after.position_bound_m.max())
+    result = pb.place(scenario, requirement=limit, share=0.95, fewest=True, starts=1)
+    assert min(result.tried) < len(result.scenario.anchors)
+    assert set(result.tried.values()) == {0}
+    assert "would meet" not in messages(result)["requirement_missed"]
+
+
+def test_one_tag_off_the_origin_is_told_so_and_promised_nothing():
+    scenario = coarse(hall(), 3).replace(tags=[[0.5, 0]])
+    result = pb.place(scenario, requirement=pb.Requirement(1), share=0.9, fewest=True, starts=1)
+    assert set(result.tried.values()) == {0}
+    assert "put it at the body's origin" in messages(result)["tag_off_origin"]
+    assert "unobservable" not in messages(result)
+    assert "tag_off_origin" not in messages(pb.coverage(scenario.replace(known=["yaw"])))

@@ -45,6 +45,13 @@ def free_motions(joint: Joint) -> tuple[FreeMotion, ...]:
     return tuple(FreeMotion(twist[axes] / np.linalg.norm(twist) + 0.0, words) for twist, words in found)
 
 
+def origin_swings(scenario: Scenario) -> bool:
+    """Whether the body is a point off its origin, so that a turn which no sensor gives would move the origin."""
+    lever, given = scenario.tags._xyz[0], {*scenario.known, *scenario.prior_sigma}
+    tilts = scenario.dimension == 3 and not {"roll", "pitch"} <= given
+    return scenario._is_point and bool((tilts and lever.any()) or ("yaw" not in given and lever[:2].any()))
+
+
 def remedy(scenario: Scenario) -> str:
     """What would fix the turns that the body's own shape leaves free."""
     if scenario._is_point:

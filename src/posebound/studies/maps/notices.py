@@ -9,13 +9,15 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats
 from posebound.bounds.notices import LARGE_ANGLE, rival_notice, scenario_notices
-from posebound.bounds.unobservable import coordinates, remedy
+from posebound.bounds.unobservable import coordinates, origin_swings, remedy
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario
 from posebound.studies.maps.rivals import RivalCheck
 
 
-def map_notices(scenario: Scenario, orientation_bound: Floats, reference_hidden: Bools) -> Iterator[Notice]:
+def map_notices(
+    scenario: Scenario, position_bound: Floats, orientation_bound: Floats, reference_hidden: Bools
+) -> Iterator[Notice]:
     """The arrays are over the places that count."""
     yield from scenario_notices(scenario)
     large = (orientation_bound > LARGE_ANGLE) & np.isfinite(orientation_bound)
@@ -28,6 +30,11 @@ def map_notices(scenario: Scenario, orientation_bound: Floats, reference_hidden:
     if not scenario._is_point and np.isinf(orientation_bound).all() and _in_one_line(scenario):
         yield Notice(
             "tags_in_line", f"The tags lie on one line, so a turn about it is never seen. {remedy(scenario)}"
+        )
+    if origin_swings(scenario) and np.isinf(position_bound).all():
+        yield Notice(
+            "tag_off_origin",
+            f"The body can turn about its only tag unnoticed, and that moves its origin. {remedy(scenario)}",
         )
     if reference_hidden.any():
         yield Notice(

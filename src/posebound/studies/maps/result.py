@@ -163,7 +163,10 @@ class Coverage(Result):
         counted = ~self.in_obstacle
         return (
             *notices.map_notices(
-                self.scenario, self.orientation_bound_rad[counted], self.reference_hidden[counted]
+                self.scenario,
+                self.position_bound_m[counted],
+                self.orientation_bound_rad[counted],
+                self.reference_hidden[counted],
             ),
             *(motion_notices(self.scenario) if self.tracked else ()),
             *(notices.ambiguity_notices(self.scenario, self._rivals, counted) if self._rivals else ()),

@@ -57,10 +57,13 @@ class Fewest:
             count = max(self._least, self._given)
             self.results[count] = self._planner(count).best()
         results = sorted(self.results.values(), key=len)
-        # Where more devices cover no more places, they are no better.
-        return next((each for each in results if each.meets), None) or min(
-            results, key=lambda each: (-each.share, len(each) * bool(each.share), each.rank)
-        )
+        return next((each for each in results if each.meets), None) or min(results, key=self._nearness)
+
+    def _nearness(self, found: Verdict) -> tuple[Any, ...]:
+        """The order of layouts that all miss. Where more devices cover no more places, they are no better."""
+        by_bounds = min(found.holding_share, self.brief.wanted_share)
+        share = found.checked_share if self._with_rivals else found.share
+        return -share, -by_bounds, len(found) * bool(by_bounds), found.rank
 
     def _share(self, found: Verdict) -> float:
         return found.share if self._with_rivals else found.holding_share

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.bounds.unobservable import origin_swings
 from posebound.model.notice import Notice
 from posebound.model.subsets import after_loss
 from posebound.studies.placement.device_count import ties_links
@@ -43,7 +44,7 @@ def remarks(found: Verdict, most_tried: int, interrupted: bool) -> list[Notice]:
     brief, notices = found.brief, []
     if brief.objective.requirement and not interrupted and not found.meets:
         notices.append(Notice("requirement_missed", shortfall(found, most_tried)))
-    if found.rank[0] == np.inf:
+    if found.rank[0] == np.inf and not origin_swings(found.scenario):
         message = "No layout was found that bounds the objective at every pose. Add anchors, tags or mounts."
         notices.append(Notice("unobservable", message))
     if brief.pointing:

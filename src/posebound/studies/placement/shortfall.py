@@ -20,8 +20,8 @@ _CAUSES = {
     "position": "have a position bound above its limit",
     "orientation": "have an orientation bound above its limit",
     "reference_hidden": "do not hear the TDoA reference, which 'reference: any' would mend",
-    "ambiguous": "have a rival pose that fits as well; offer mounts at other heights, or say under 'confined' where "
-    "the body can be",
+    "ambiguous": "have a rival pose that fits as well; offer mounts at other heights, or narrow down under "
+    "'confined' where the body can be",
 }
 # A heading is to blame if places fail at it this many times as often as at the best heading.
 _WORSE_HEADING = 3.0
@@ -115,6 +115,8 @@ def _limits_in_reach(found: Verdict) -> str:
     ]
     asked = [(bounds, limit, scale, unit) for bounds, limit, scale, unit in pairs if limit]
     ratios = np.max([bounds / limit for bounds, limit, _, _ in asked], axis=0)
+    # No limit is wide enough for a place that has a rival pose.
+    ratios[found.maps[-1].ambiguous[~found.maps[-1].in_obstacle]] = np.inf
     passing = ratios <= np.quantile(ratios, brief.wanted_share, method="inverted_cdf")
     if not np.isfinite(ratios[passing]).all():
         return ""

@@ -64,7 +64,8 @@ class Verdict:
     @cached_property
     def bound_share(self) -> float:
         """The same by the bounds alone, which is quicker."""
-        if self.brief.tracked:
+        # The search holds a point's angles, which flatters one that is off the origin.
+        if self.brief.tracked or (self.scenario._is_point and self.scenario.tags.positions.any()):
             return min(share_within_limits(self.brief, each) for each in self.maps)
         return min(self._shares([devices_of(self.scenario)]))
 
@@ -113,9 +114,14 @@ class Verdict:
         return share if share < self.brief.wanted_share else min(share, self.within_share)
 
     @property
+    def checked_share(self) -> float:
+        """With the look for rivals, even where the bounds alone miss."""
+        return min(self.holding_share, self.within_share)
+
+    @property
     def known_share(self) -> float:
         """The lowest share without a further look for rivals."""
-        return self.share if "within_share" in vars(self) else self.holding_share
+        return self.checked_share if "within_share" in vars(self) else self.holding_share
 
     @property
     def meets(self) -> bool:

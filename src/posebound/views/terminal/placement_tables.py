@@ -33,7 +33,7 @@ def placement_tables(
             "Share within the requirement" + ", whichever anchor is lost" * losses,
             ("", ""),
             tried if losses or len(tried) > 1 else [],
-            "Each is the lowest share that its checks found.",
+            "Where the bounds alone miss, rival poses may not have been checked, and would lower the share.",
         ),
     ]
 
