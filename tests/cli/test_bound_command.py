@@ -55,6 +55,18 @@ def test_the_papers_table_comes_only_on_request(cli):
     assert "decoupled" in cli("bound", cube, "--json").json
 
 
+def test_one_tag_is_told_what_is_left_out_and_why_its_box_does_not_help(cli):
+    Path("s.yaml").write_text(
+        "anchors: {A: [0, 0, 2], B: [9, 0, 2], C: [9, 6, 2], D: [0, 6, 2]}\n"
+        "tags: {T: [0, 0, 0]}\npose: {position: [4, 3, 1]}\n"
+        "measurements: [{type: range, noise: {model: normal, sigma: 10 cm}}]\n"
+        "confined: {min: [0, 0, 0], max: [9, 6, 2.5]}\n"
+    )
+    run = cli("bound", "s.yaml", "--json", "--require-position", "1m", "--require-orientation", "5deg")
+    assert "--require-orientation is left out" in run.err
+    assert "outside 'confined', but within a few bounds" in run.json["warnings"][0]["message"]
+
+
 def test_bad_input_is_one_message(cli):
     Path("s.yaml").write_text((ROOT / "examples" / "cube.yaml").read_text().replace("sigma", "sgima"))
     run = cli("bound", "s.yaml")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from posebound.base.arrays import Floats
 from posebound.base.errors import listed
 from posebound.bounds.ambiguity import Rivals, find_rival
 from posebound.bounds.joint import Joint
@@ -145,7 +146,7 @@ def rival_notice(scenario: Scenario, truths: Poses, rivals: Rivals, index: int =
     else:
         remedy = (
             f"Move an anchor out of the {'line' if pose.dimension == 2 else 'plane'} of the others, or add a reading. "
-            "If the body cannot be there, say where it can be with 'confined'."
+            + _confining(scenario, pose.position)
         )
     return Notice(
         "mirror_ambiguity",
@@ -153,3 +154,12 @@ def rival_notice(scenario: Scenario, truths: Poses, rivals: Rivals, index: int =
         f"as well: noise would favour it in about {chance:.0%} of epochs, which the bound does not see. {remedy}",
         pose,
     )
+
+
+def _confining(scenario: Scenario, rival: Floats) -> str:
+    box = scenario.confined
+    if box is None:
+        return "If the body cannot be there, say where it can be with 'confined'."
+    if (rival == rival.clip(box.min, box.max)).all():
+        return "Both poses are where 'confined' allows."
+    return "That pose is outside 'confined', but within a few bounds of it, so it cannot be ruled out."

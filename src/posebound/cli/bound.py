@@ -56,7 +56,7 @@ def bound(
         if given and not trajectory:
             raise PoseboundError("goes with --trajectory", (flag,))
     source = read_scenario(scenario)
-    limits = limits._for_body(source.scenario._is_point)
+    limits = options.limits_for(source.scenario._is_point, limits)
     options.check_outputs(
         [(plot, options.FIGURE_SUFFIXES), (output, (".csv",))], [*source.inputs, trajectory]
     )

@@ -58,7 +58,7 @@ def map_(
             "has its own places and headings; leave out --step and --yaw-deg", ("--trajectory",)
         )
     source, files = read_scenario(scenario), outputs or []
-    limits = limits._for_body(source.scenario._is_point)
+    limits = options.limits_for(source.scenario._is_point, limits)
     kinds = [(path, DATA_SUFFIXES + options.FIGURE_SUFFIXES) for path in files]
     options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
     path = read_path(trajectory, source.scenario, table) if trajectory else None

@@ -87,6 +87,17 @@ def requirement(position: str | None, orientation: str | None) -> Requirement:
     return limits
 
 
+def limits_for(is_point: bool, limits: Requirement) -> Requirement:
+    """Those that apply to the body. One that does not is named."""
+    from posebound.views.terminal import printing
+
+    kept = limits._for_body(is_point)
+    if kept != limits:
+        message = "--require-orientation is left out, since one tag gives no orientation. A second tag would."
+        printing.say(message, "yellow", stderr=True)
+    return kept
+
+
 def required_share(text: str | None, limits: Requirement) -> float:
     if text is not None and not limits:
         raise PoseboundError("goes with --require-position or --require-orientation", ("--require-share",))

@@ -92,7 +92,7 @@ def place(
             threads=threads,
             progress=progress,
         )
-    limits = limits._for_body(result.scenario._is_point)
+    limits = options.limits_for(result.scenario._is_point, limits)
     key = site.placement.move if site.placement else "anchors"
     write_scenario(
         output,

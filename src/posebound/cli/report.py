@@ -58,12 +58,13 @@ def report(
             progress=progress,
         )
     result.save(output)
+    limits = options.limits_for(site._is_point, limits)
     if as_json:
         options.print_json(
             {"bound": bound_fields(result.bound), "map": result.summary, "requirement_met": result.met}
         )
     else:
         printing.say(f"Wrote {output}; open it in a browser.")
-        options.verdict(limits._for_body(site._is_point), bool(result.met), wanted)
+        options.verdict(limits, bool(result.met), wanted)
     if result.met is False:
         raise typer.Exit(options.MISSED)
