@@ -236,6 +236,22 @@ def test_walls_are_allowed_for():
     assert row.outcomes["fine"] > 990
 
 
+@pytest.mark.parametrize("robust", [False, True])
+def test_an_estimate_beside_a_wall_is_not_held_on_its_wrong_side(robust):
+    scenario = pb.Scenario(
+        [[0, 0], [10, 0], [10, 8], [0, 8], [5, -1], [11, 4], [6, 9], [-1, 4]],
+        [[0, 0]],
+        ranges(0.03),
+        walls=[pb.Wall([[4.3, 1], [4.3, 7]], material="brick")],
+        materials={"brick": pb.Material(sigma=0.05, excess=0.3)},
+    )
+    places = np.random.default_rng(0).uniform([4, 0.5], [4.6, 7.5], (300, 2))
+    fit = pb.estimate(scenario, pb.sample_readings(scenario, places), robust=robust)
+    assert np.mean(fit.status == "fine") > 0.98
+    squared = np.sum((fit.positions - places) ** 2, axis=1)
+    assert np.sqrt(np.mean(squared / fit.position_bound_m**2)) == pytest.approx(1, abs=0.12)
+
+
 @pytest.mark.parametrize("place", [[23.4, 0.1], [23.4, -2.5]], ids=["by the outer wall", "outdoors"])
 def test_the_outer_wall_is_taken_off_only_for_a_body_outdoors(place):
     hall = [[0, 0], [24, 0], [24, 9], [12, 9], [12, 16], [0, 16], [0, 0]]

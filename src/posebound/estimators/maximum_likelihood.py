@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from posebound.base.arrays import Bools, Ints
-from posebound.engine.epochs import Epochs, Solution
+from posebound.engine.epochs import Epochs
 from posebound.engine.likelihood import Likelihood
 from posebound.engine.problem import Problem
 from posebound.engine.separation import beyond_confines
 from posebound.estimators import fit, rivals
+from posebound.estimators.answer import Answer
 from posebound.estimators.fit import Outcome
 from posebound.estimators.goodness import POOR, Goodness
-from posebound.estimators.indoors import moved_indoors
 from posebound.estimators.outliers import Huber, Rejection, Trimmer
 from posebound.estimators.search import Search, Stage
-from posebound.estimators.uncertainty import Uncertainty, completed, uncertainty_at
-from posebound.geometry.pose import Poses, block_bounds
+from posebound.estimators.uncertainty import completed, uncertainty_at
+from posebound.estimators.walls import WallSearch
+from posebound.geometry.pose import Poses
 from posebound.sensors.noise.definition import NoiseModel
 from posebound.sensors.noise.mixture import Mixture
 from posebound.sensors.noise.normal import Normal
 from posebound.sensors.noise.student_t import StudentT
 from posebound.sensors.noise.von_mises import VonMises
-
-# Which walls a link crosses depends on the pose, so they are traced again at each new estimate.
-_WALL_ROUNDS = 3
-# An estimate more than so many bounds outside the building is believed to be there.
-_OUTDOORS = 4.0
 
 
 def _annealed(noises: Sequence[NoiseModel]) -> Iterator[list[NoiseModel]]:
@@ -44,19 +39,6 @@ def _blurred(mixture: Mixture, share: float) -> Mixture:
     spread = np.sqrt(weights @ (sigmas**2 + (means - weights @ means) ** 2))
     width = spread**share * sigmas.min() ** (1 - share)
     return Mixture(np.c_[weights, means, np.maximum(sigmas, width)].tolist())
-
-
-@dataclass(frozen=True, eq=False)
-class _Answer:
-    best: Solution
-    uncertainty: Uncertainty
-    ambiguous: Bools
-    outliers: Bools
-    overwhelmed: Bools  # where too many readings were outliers to trust the rest
-
-    def __setitem__(self, which: Ints, other: _Answer) -> None:
-        for key in self.__dataclass_fields__:
-            getattr(self, key)[which] = getattr(other, key)
 
 
 class MaximumLikelihood:
@@ -76,10 +58,10 @@ class MaximumLikelihood:
     def __call__(self, epochs: Epochs, initial: Poses | None) -> Outcome:
         answer = self._solve(epochs, initial)
         if self.problem.has_walls:
-            self._allow_for_walls(epochs, answer)
+            WallSearch(self.goodness, partial(self._solve, initial=None), epochs, answer).run()
         return self._outcome(epochs, answer)
 
-    def _solve(self, epochs: Epochs, initial: Poses | None) -> _Answer:
+    def _solve(self, epochs: Epochs, initial: Poses | None) -> Answer:
         """The compiled loop settles what is sure, and hands the rest to the careful search."""
         loop = self.likelihood.loop
         if (
@@ -95,13 +77,13 @@ class MaximumLikelihood:
         if not settled.any():
             return self._search(epochs, None)
         uncertainty = completed(self.problem, epochs, best.poses, covariance, doubtful & settled, predicted)
-        answer = _Answer(best, uncertainty, *Rejection.nothing(epochs))
+        answer = Answer(best, uncertainty, *Rejection.nothing(epochs))
         if not settled.all():
             rest = np.flatnonzero(~settled)
             answer[rest] = self._search(epochs[rest], None)
         return answer
 
-    def _search(self, epochs: Epochs, initial: Poses | None) -> _Answer:
+    def _search(self, epochs: Epochs, initial: Poses | None) -> Answer:
         rejection = Rejection.nothing(epochs)
         if self.robust:
             trimmer = Trimmer(self.goodness, self.likelihood, self.stages, self.robust_stages)
@@ -118,30 +100,9 @@ class MaximumLikelihood:
         ambiguous |= rivals.astray(self.problem.scenario, search.best.poses.positions)
         open_ones = np.flatnonzero(~search.sure & ~ambiguous)
         ambiguous[open_ones] = rivals.on_plateau(search, uncertainty, open_ones)
-        return _Answer(search.best, uncertainty, ambiguous | rejection.ambiguous, *rejection[1:])
+        return Answer(search.best, uncertainty, ambiguous | rejection.ambiguous, *rejection[1:])
 
-    def _allow_for_walls(self, epochs: Epochs, answer: _Answer) -> None:
-        """Take off what walls add on average, and widen the noise by what they add at random."""
-        problem, sigmas = self.problem, self.problem.per_slot(self.problem.sigmas)
-        means, shares = np.zeros(epochs.values.shape), np.ones(epochs.values.shape)
-        which = np.arange(len(epochs))
-        for done in range(_WALL_ROUNDS):
-            reach = _OUTDOORS * block_bounds(answer.uncertainty.covariance[which])[0] if done else np.inf
-            mean, share = problem.walls_at(moved_indoors(problem.scenario, answer.best.poses[which], reach))
-            differs = (np.abs(mean - means[which]) > 0.01 * sigmas).any(axis=1)
-            differs |= (np.abs(share / shares[which] - 1) > 0.01).any(axis=1)
-            again = which[differs]
-            which = again if done else which
-            if len(again):
-                means[again], shares[again] = mean[differs], share[differs]
-                answer[again] = self._solve(
-                    replace(epochs[again].less(means[again]), shares=shares[again]), None
-                )
-            if not len(which):
-                break
-        answer.uncertainty.predicted[:] += means
-
-    def _outcome(self, epochs: Epochs, answer: _Answer) -> Outcome:
+    def _outcome(self, epochs: Epochs, answer: Answer) -> Outcome:
         scenario, best, uncertainty = self.problem.scenario, answer.best, answer.uncertainty
         values = epochs.without(answer.outliers).values if self.robust else epochs.values
         misfit, surprise = self.goodness.judge(values, best.cost, best.nuisances, uncertainty.nullity)

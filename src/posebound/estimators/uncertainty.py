@@ -32,6 +32,9 @@ class Uncertainty:
         """What ``separation`` takes."""
         return self.covariance[which], self.loose[which], self.tag_covariances[which[self.loose[which]]]
 
+    def __getitem__(self, which: Ints) -> Uncertainty:
+        return Uncertainty(*(getattr(self, key)[which] for key in self.__dataclass_fields__))
+
     def __setitem__(self, which: Bools | Ints, other: Uncertainty) -> None:
         for key in self.__dataclass_fields__:
             getattr(self, key)[which] = getattr(other, key)
