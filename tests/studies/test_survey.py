@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import polars as pl
 import pytest
 from support import example, ranges, shared
 
@@ -195,6 +196,19 @@ def test_one_taped_range_gives_a_walk_its_size_and_without_it_the_assumption_is_
     assert "taken as exact" in alone.frame
 
 
+def test_what_walls_add_is_taken_off_where_the_frame_is_known_and_is_named_elsewhere():
+    room = [[-0.05, -1.05], [9.05, -1.05], [9.05, 7.05], [-0.05, 7.05], [-0.05, -1.05]]
+    walls = {
+        "walls": [pb.Wall(points, material="brick") for points in (room, [[4.3, 1], [4.3, 5]])],
+        "materials": {"brick": pb.Material(sigma=0.03, excess=0.3)},
+    }
+    readings = pb.sample_readings(site(FLAT, 6).replace(**walls), walked(FLAT, epochs=200)[1])
+    result = pb.survey(site(FLAT, known=3).replace(**walls), readings)
+    assert result.scenario.anchors.positions == pytest.approx(FLAT, abs=0.02)
+    assert (codes(result), result.scenario.measurements[0].scale) == ([], 1)
+    assert "walls_ignored" in codes(pb.survey(site(FLAT).replace(**walls), readings[:60]))
+
+
 def test_errors_that_last_widen_the_deviations():
     readings, _ = walked(FLAT, epochs=1000)
     slow = np.random.default_rng(3).normal(0, 2 * SIGMA, (20, 6)).repeat(50, axis=0)
@@ -208,6 +222,7 @@ def test_errors_that_last_widen_the_deviations():
     [
         ({}, "a survey needs"),
         ({"between": "tape.csv"}, "read_between"),
+        ({"between": pl.DataFrame({"from": ["A1"], "to": ["A2"], "value": [9]})}, "data frame"),
         ({"between": [("A1", "B2", 3.0)]}, "B2"),
         ({"between": [("A1", "A1", 3.0)]}, "to itself"),
         ({"between": [("A1", "A2", -3.0)]}, "above 0"),

@@ -53,9 +53,14 @@ class Pairs:
         """``sigma`` is for the rows that give none."""
         if isinstance(between, Mapping):
             between = [(*ends, value) for ends, value in between.items()]
-        if isinstance(between, str | bytes) or not isinstance(between, Iterable):
+        if (
+            isinstance(between, str | bytes)
+            or not isinstance(between, Iterable)
+            or hasattr(between, "columns")
+        ):
             raise PoseboundError(
-                f"expected rows of (from, to, value), got {shown(between)}; read a file with posebound.read_between",
+                f"expected rows of (from, to, value), got {shown(between)}; read a file or a data frame with "
+                "posebound.read_between",
                 ("between",),
             )
         repeats = defaultdict(list)

@@ -23,7 +23,7 @@ from posebound.model.scenario import Scenario, require_scenario
 from posebound.studies.adjustment.corrections import Correction, corrections
 from posebound.studies.adjustment.sample import Sample, as_log, stated_sigmas
 from posebound.studies.adjustment.terms import ANCHORS, bare_problem, round_to
-from posebound.studies.survey import layouts, precision, refine, rivals
+from posebound.studies.survey import layouts, precision, rivals, walls
 from posebound.studies.survey.between import Between, Pairs
 from posebound.studies.survey.embedding import Network
 from posebound.studies.survey.frame import Frame
@@ -89,7 +89,7 @@ def survey(
     found, weighed = layouts.search(evidence, starts)
     chosen = rivals.preferred(found, frame)
     report(2, _STAGES)
-    final = refine.refined(weighed, evidence, chosen.positions)
+    final = walls.refined(weighed, evidence, chosen.positions, frame)
     report(3, _STAGES)
 
     adjustment, positions, size = final.trial.adjustment, final.trial.positions, scenario.dimension
