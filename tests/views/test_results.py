@@ -142,6 +142,12 @@ def test_a_sweep_is_the_bound_of_each_combination():
     )
 
 
+def test_a_sweeps_arguments_label_its_figure_with_their_units():
+    sweep = pb.sweep(lambda size_m, sigma_cm: sized(size_m, sigma_cm / 100), size_m=[1, 2], sigma_cm=[1, 2])
+    axes = sweep.plot(quantity="position").axes[0]
+    assert (axes.get_xlabel(), axes.lines[0].get_label()) == ("size (m)", "bound, sigma = 1 cm")
+
+
 @pytest.mark.parametrize(
     ("build", "axes", "message"),
     [

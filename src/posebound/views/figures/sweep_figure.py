@@ -19,6 +19,7 @@ from posebound.views.figures import drawing
 
 # An axis is logarithmic if its values span at least this factor.
 _WIDE = 10.0
+_UNITS = {"m": "m", "cm": "cm", "mm": "mm", "deg": "°", "rad": "rad", "s": "s", "hz": "Hz", "db": "dB"}
 
 
 def sweep_figure(sweep: Sweep, x: str | None) -> Figure:
@@ -28,7 +29,8 @@ def sweep_figure(sweep: Sweep, x: str | None) -> Figure:
             figure.subplots(1, len(quantities), squeeze=False)[0], quantities, strict=True
         ):
             draw_sweep(axes, sweep, quantity, x)
-        drawing.shared_legend(figure, 1 + len(quantities))
+        # With estimators, two columns put each one's error beside its bound.
+        drawing.shared_legend(figure, 2 if sweep._estimators else 1 + len(quantities))
     return figure
 
 
@@ -45,9 +47,7 @@ def draw_sweep(axes: Axes, sweep: Sweep, quantity: str, x: str | None) -> None:
     numbers = np.moveaxis(np.arange(len(sweep)).reshape(sweep.shape), list(sweep.axes).index(across), -1)
     curves = numbers.reshape(-1, len(values))[:, order]
     for curve, colour in zip(curves, cycle(drawing.PALETTE)):
-        others = [
-            f"{name} = {words.setting(sweep.settings[curve[0]][name])}" for name in varied if name != across
-        ]
+        others = [_setting(name, sweep.settings[curve[0]][name]) for name in varied if name != across]
         # A single curve leaves the colours to the estimators.
         colours = cycle(drawing.PALETTE if len(curves) == 1 else [colour])
         for (name, each), dashes in zip(bounds.items(), ("-", "--"), strict=False):
@@ -64,7 +64,9 @@ def draw_sweep(axes: Axes, sweep: Sweep, quantity: str, x: str | None) -> None:
     if len(unbounded):
         top: Any = {"transform": axes.get_xaxis_transform(), "color": drawing.RED, "label": words.UNBOUNDED}
         axes.plot(unbounded, np.full(len(unbounded), 0.97), "^", **top)
-    axes.set(title=quantity.capitalize(), xlabel=words.safe(across), ylabel=f"RMS error ({unit})")
+    subject, its_unit = _name_and_unit(across)
+    xlabel = f"{subject} ({its_unit})" if its_unit else subject
+    axes.set(title=quantity.capitalize(), xlabel=xlabel, ylabel=f"RMS error ({unit})")
     if not numeric:
         axes.set_xticks(places, [words.setting(value)[:20] for value in values])
     elif _is_wide(places):
@@ -78,6 +80,17 @@ def draw_sweep(axes: Axes, sweep: Sweep, quantity: str, x: str | None) -> None:
     else:
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.grid()
+
+
+def _name_and_unit(argument: str) -> tuple[str, str]:
+    """``size_m`` is a size in metres."""
+    stem, _, ending = argument.rpartition("_")
+    return (words.safe(stem), _UNITS[ending]) if stem and ending in _UNITS else (words.safe(argument), "")
+
+
+def _setting(argument: str, value: Any) -> str:
+    name, unit = _name_and_unit(argument)
+    return f"{name} = {words.setting(value)} {unit}".rstrip().replace(" °", "°")
 
 
 def _is_wide(values: Any) -> bool:
