@@ -67,7 +67,9 @@ def spreads(coverage: Coverage, summary: CoverageSummary) -> Table:
     ]
     blocked = summary.places_in_obstacles
     note = (
-        f"Left out: {words.count(blocked, 'place')} where the body is inside an obstacle." if blocked else ""
+        f"Left out: {words.count(blocked, 'place')} where a wall or an obstacle leaves no room for the body."
+        if blocked
+        else ""
     )
     return Table(title(coverage), ("", "median", "95th percentile", "worst"), rows, note)
 
