@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import example, random_covariance
+from support import example, random_covariance, ranges
 
 import posebound as pb
 
@@ -250,3 +250,12 @@ def test_swapped_tags_are_not_mended_in_silence():
     assert "tags_moved" in codes(
         pb.calibrate(NOMINAL, *recorded(scenario=NOMINAL.replace(tags=swapped))).warnings
     )
+
+
+@pytest.mark.parametrize(("last", "expected"), [(0.02, []), (1.5, ["A5 reads 1.3 m more than the others"])])
+def test_among_few_anchors_only_an_offset_far_beyond_the_usual_is_named(last, expected):
+    anchors = [[0, 0], [9, 0], [9, 6], [0, 6], [4, 7]]
+    site = pb.Scenario(anchors, {"T": [0, 0]}, ranges(0.02), region=pb.Region([1, 1], [8, 5], 1))
+    offsets = {("T", f"A{n + 1}"): offset for n, offset in enumerate([0.2, 0.2, 0.21, 0.19, last])}
+    log, truth = pb.synthetic_log(site.replace(measurements=ranges(0.02, offsets=offsets)), 300)
+    assert [each.message.partition(":")[0] for each in pb.calibrate(site, log, truth).warnings] == expected

@@ -10,6 +10,7 @@ import numpy as np
 
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError
+from posebound.base.units import BASE_UNIT
 from posebound.bounds.unobservable import coordinates
 from posebound.engine.links import linearise
 from posebound.geometry.pose import Poses
@@ -23,6 +24,8 @@ from posebound.studies.adjustment.terms import ANCHORS, COMMON, Terms
 
 # What a reading in each unit is, over the same in metres.
 _UNITS = {"mm": 1e3, "cm": 100.0, "dm": 10.0, "in": 1 / 0.0254, "ft": 1 / 0.3048, "km": 1e-3}
+# The offsets' spread is widened by this over the square of the anchors' number.
+_FEW_ANCHORS = 50
 # Swaps are tried among so many anchors, once one is off by this share of the readings' own spread.
 _SUSPECTS, _FAR_OFF = 6, 0.15
 # A swap must cut an anchor's error to this share.
@@ -182,10 +185,15 @@ def odd_offsets(adjustment: Adjustment) -> Iterator[tuple[int, Notice]]:
             continue
         middles = np.array([np.median(offsets[own & (anchor == each)]) for each in anchors])
         apart = np.abs(middles - np.median(middles))
-        limit = 6 * max(np.median(adjustment.bundle.sigma[terms.slot_group == index]), 1.5 * np.median(apart))
+        # Among few anchors, most offsets are often alike by chance.
+        spread = 1.5 * np.median(apart) * (1 + _FEW_ANCHORS / len(anchors) ** 2)
+        limit = 6 * max(np.median(adjustment.bundle.sigma[terms.slot_group == index]), spread)
+        unit = BASE_UNIT[terms.scenario.measurements[index].type.quantity]
         for odd in np.flatnonzero(apart > limit):
+            size = f"{apart[odd]:.3g} {unit}".strip()
+            side = "more" if middles[odd] > np.median(middles) else "less"
             message = (
-                f"{terms.scenario.anchors.names[anchors[odd]]} reads {middles[odd]:.3g} off, unlike the others: it "
+                f"{terms.scenario.anchors.names[anchors[odd]]} reads {size} {side} than the others: it "
                 "may have moved or turned, or have a long delay. Its offsets now hold that."
             )
             yield anchors[odd], Notice("anchor_moved", message)
