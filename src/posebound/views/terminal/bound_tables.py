@@ -113,7 +113,14 @@ def budget(bound: Bound) -> Table:
     ]
     note = "A share is the part of the variance that would go if that cause were calibrated away."
     return _position_only(
-        bound, Table("Error budget", ("without", "position", "share", "orientation", "share"), rows, note), 3
+        bound,
+        Table(
+            "Error budget" + _of_one_epoch(bound),
+            ("without", "position", "share", "orientation", "share"),
+            rows,
+            note,
+        ),
+        3,
     )
 
 
@@ -149,7 +156,14 @@ def contributions(bound: Bound, most: int | None) -> Table:
             rows.append((f"{essential} more {kind}s", "", "", "", "", "essential"))
     note = f"{hidden:,} more matter less." if hidden else ""
     return _position_only(
-        bound, Table("What matters most", ("without", "position", "", "orientation", ""), rows, note), 3
+        bound,
+        Table(
+            "What matters most" + _of_one_epoch(bound),
+            ("without", "position", "", "orientation", ""),
+            rows,
+            note,
+        ),
+        3,
     )
 
 
@@ -159,6 +173,11 @@ def _links_repeat_anchors(bound: Bound) -> bool:
     anchors = [link.anchor for link in scenario.links]
     has_differences = any(group.reference is not None for group in scenario.measurements)
     return len(scenario.tags) == 1 and len(set(anchors)) == len(anchors) and not has_differences
+
+
+def _of_one_epoch(bound: Bound) -> str:
+    """Tells a table from the settled bound, where that stands above it."""
+    return ", in a single epoch" * (bound.scenario.motion is not None)
 
 
 def _change(ratio: float) -> str:

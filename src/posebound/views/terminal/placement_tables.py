@@ -40,6 +40,11 @@ def placement_tables(
 
 def mounting_check(result: PlacementResult, key: str, tracked: bool) -> str | None:
     if result.mounted_off_share is None:
+        rules = result.scenario.placement
+        if key == "anchors" and rules and rules.mounting_error is None and not result.mounting_error_m:
+            return (
+                "The candidates are taken as exact. To allow for errors in mounting, give a 'mounting_error'."
+            )
         return None
     return (
         f"With the moved {key} each mounted {words.length(result.mounting_error_m)} off, at least "
