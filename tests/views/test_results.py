@@ -177,3 +177,38 @@ def test_a_bound_and_its_html_load_no_library_for_plots_or_frames():
         "print({'matplotlib', 'pandas', 'polars'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_fit_is_evaluated_as_the_file_that_it_writes(tmp_path):
+    log, truth = recorded()
+    for fit in (pb.estimate(SCENARIO, log), pb.track(SCENARIO, log)):
+        fit.save(tmp_path / "poses.csv")
+        direct, filed = (
+            pb.evaluate(SCENARIO, each, truth)
+            for each in (fit, pb.read_trajectory(tmp_path / "poses.csv", 2))
+        )
+        assert (direct.orientation.ratio, direct.nees) == pytest.approx(
+            (filed.orientation.ratio, filed.nees), rel=1e-3
+        )
+
+
+def test_live_objects_print_a_short_line():
+    tracker = pb.Tracker(SCENARIO)
+    for each in (pb.Estimator(SCENARIO), tracker, tracker.add_reading(0.0, "front", "B", 4.0)):
+        assert len(repr(each)) < 90
+        assert " at 0x" not in repr(each)
+
+
+def test_two_tags_in_space_are_told_what_is_known_and_what_would_help(cli):
+    cli("init", "drone")
+    site = pb.load("drone.yaml")
+    poses = pb.Trajectory(np.arange(3.0), np.tile(site.pose.position, (3, 1)))
+    poses.save("truth.csv")
+    pb.write_log("log.csv", site, pb.Log(poses.times, pb.sample_readings(site, poses.positions)))
+    run = cli("estimate", "drone.yaml", "log.csv", "-o", "poses.csv", "--plot", "poses.svg")
+    assert "The tags' own positions are known to" in run.out
+    assert "poses.svg" in run.out
+    assert "put the origin" in cli("evaluate", "drone.yaml", "poses.csv", "--truth", "truth.csv").err
+    assert (
+        "--estimator" in cli("estimate", "drone.yaml", "log.csv", "-o", "p.csv", "--estimator", "my.py:f").err
+    )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
+from posebound.base.errors import PoseboundError, choice
 from posebound.cli import options, recordings
 from posebound.cli.table_options import reads_tables
 from posebound.io.tables.options import TableOptions
@@ -31,23 +32,31 @@ def estimate(
     ] = "ml",
     window: recordings.Window = None,
     part: recordings.Part = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
     *,
     table: TableOptions,
 ) -> None:
     """Where was the body? Turns a log into poses, each with its bound and status."""
+    from posebound.estimators.estimate import METHODS
     from posebound.estimators.estimate import estimate as run
     from posebound.io.poses.files import TUM_SUFFIXES
     from posebound.io.scenarios.reader import read_scenario
     from posebound.views.terminal import printing
 
-    source = read_scenario(scenario)
-    options.check_outputs([(output, (".csv", *TUM_SUFFIXES))], [*source.inputs, *log])
+    if ":" in method:
+        raise PoseboundError(
+            "takes a built-in one here. Your own runs in 'simulate', and 'evaluate' scores the poses that it writes",
+            ("--estimator",),
+        )
+    source, method = read_scenario(scenario), choice("estimator", method, METHODS, ("--estimator",))
+    outputs = [(output, (".csv", *TUM_SUFFIXES)), (plot, options.FIGURE_SUFFIXES)]
+    options.check_outputs(outputs, [*source.inputs, *log])
     readings = recordings.read_readings(log, source.scenario, window, part, table)
     with source.located(), printing.progress_bar("Epochs") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
-    report_fit(source.scenario, log, readings, fit, output, as_json)
+    report_fit(source.scenario, log, readings, fit, output, as_json, plot)
 
 
 def report_fit(
@@ -57,13 +66,15 @@ def report_fit(
     fit: Fit,
     output: Path,
     as_json: bool,
-    *plots: Path | None,
+    plot: Path | None,
 ) -> None:
-    """Write the poses, and sum them up."""
+    """Write the poses and their figure, and sum them up."""
     from posebound.io.poses.fits import write_fit
     from posebound.views.terminal import fit_tables, printing
 
     notes = dict(readings.notes) | dict(fit.notes) | write_fit(output, scenario, readings.times, fit)
+    if plot:
+        fit.save(plot)
     warnings = [*readings.warnings, *fit.warnings]
     if as_json:
         counts = {
@@ -89,7 +100,7 @@ def report_fit(
     )
     printing.show(fit_tables.outliers(fit, scenario))
     printing.warn(warnings)
-    options.say_written(output, *plots)
+    options.say_written(output, plot)
 
 
 def _median(fit: Fit, key: str) -> float:

@@ -53,7 +53,5 @@ def track(
     readings = recordings.read_readings(log, source.scenario, None, part, table, one_at_a_time=True)
     with source.located(), printing.progress_bar("Tracking") as progress:
         result = run(source.scenario, readings, smooth=not causal, progress=progress, **sensors)
-    if plot:
-        result.save(plot)
     timed = replace(readings, times=result.times, notes={**readings.notes, **notes})
     report_fit(source.scenario, log, timed, result, output, as_json, plot)

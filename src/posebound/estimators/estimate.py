@@ -87,6 +87,9 @@ class Estimator:
             problem, solve = self._solver(Kind())
             solve(Epochs(problem.typical_readings(), np.zeros((1, 6))), None)
 
+    def __repr__(self) -> str:
+        return f"<Estimator: {self._method}, for {self.scenario!r}>"
+
     def estimate(
         self,
         readings: ArrayLike | Log,
@@ -158,7 +161,10 @@ class Estimator:
         warnings = tuple(diagnose(self._solver(Kind())[0], table, sensed, fit)) if explain else ()
         times = readings.times if isinstance(readings, Log) else None
         if warnings or notes or times is not None:
-            return replace(fit, warnings=warnings, notes=notes, _scenario=scenario, _times=times)
+            timed = isinstance(readings, Log) and readings.timed
+            return replace(
+                fit, warnings=warnings, notes=notes, _scenario=scenario, _times=times, _timed=timed
+            )
         return fit
 
 

@@ -97,6 +97,7 @@ class Fit(Recording):
     _loose: tuple[LooseTags, ...] = field(default=(), repr=False)
     _scenario: Scenario | None = None
     _times: Floats | None = None
+    _timed: bool = True  # false where the times only number the epochs
 
     def __len__(self) -> int:
         return len(self.status)

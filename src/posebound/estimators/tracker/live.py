@@ -26,7 +26,7 @@ _LATEST = 2.0  # s by which readings may lag behind the motion samples
 _MOST_WAITING = 20_000  # samples
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TrackedPose:
     """One entry of a ``Track``. Position and matrix are NaN while the status is ``lost``."""
 
@@ -38,6 +38,12 @@ class TrackedPose:
     position_bound_m: float
     orientation_bound_rad: float
     status: str
+
+    def __repr__(self) -> str:
+        place = ", ".join(f"{value:.3f}" for value in self.position)
+        return (
+            f"<TrackedPose: {self.status} at {self.time:.3f} s, ({place}) m ± {self.position_bound_m:.2g} m>"
+        )
 
 
 class Tracker:
@@ -56,6 +62,9 @@ class Tracker:
         self._names = scenario._links_at(self._columns.row)
         for column in np.flatnonzero(np.diff(self._columns.row, prepend=-1)).tolist():
             self._links.setdefault(self._names[column][:2], []).append(column)
+
+    def __repr__(self) -> str:
+        return f"<Tracker: for {self.scenario!r}>"
 
     def add_reading(
         self, time: float, tag: object, anchor: object, value: float, *,

@@ -11,6 +11,7 @@ from posebound.base.arrays import Bools, Floats, in_space
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, shown
 from posebound.base.result import Result
+from posebound.estimators.fit import Fit
 from posebound.geometry.pose import Pose, Poses, pose_axes
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.notice import Notice
@@ -23,6 +24,10 @@ from posebound.studies.scores import Score, block_sums, both_scores, nees_sums
 from posebound.studies.truth import Truth
 
 _TRUSTED = ("fine", "ok", "")
+_NO_ORIGIN = (
+    ". If the readings fix the tags but not the body's origin, put the origin at the only tag or between the two, "
+    "or list roll and pitch under 'known'"
+)
 _BLOCKS = {"position": slice(0, 3), "orientation": slice(3, 6)}
 
 
@@ -56,7 +61,7 @@ class Evaluation(Result):
 
 def evaluate(
     scenario: Scenario,
-    poses: Trajectory,
+    poses: Trajectory | Fit,
     truth: Trajectory | Pose,
     *,
     time_offset: float = 0.0,
@@ -75,7 +80,7 @@ def evaluate(
     any others if ``tracked`` is ``filter`` or ``smoother``.
     """
     require_scenario(scenario)
-    size = scenario.dimension
+    size, poses = scenario.dimension, _as_trajectory(poses) if isinstance(poses, Fit) else poses
     if not isinstance(poses, Trajectory) or np.shape(poses.positions) != (len(poses), size):
         raise PoseboundError(f"expected a Trajectory in {size} dimensions, got {shown(poses)}", ("poses",))
     reference = Truth(scenario, truth, poses.timed, len(poses))
@@ -133,6 +138,18 @@ def evaluate(
     return Evaluation(scores[0], scores[1], nees, tuple(found), notes, poses.times, errors, bounds, motion)
 
 
+def _as_trajectory(fit: Fit) -> Trajectory:
+    times = getattr(fit, "times", fit._times)
+    return Trajectory(
+        np.arange(len(fit), dtype=float) if times is None else times,
+        fit.positions,
+        None if np.isnan(fit.matrices).all() else fit.rotations,
+        fit.covariances,
+        tuple(fit.status.tolist()),
+        timed=times is not None and fit._timed,
+    )
+
+
 def _compared(poses: Trajectory, covered: Bools, fine_only: bool) -> tuple[Bools, dict[str, int]]:
     present = np.isfinite(poses.positions).all(axis=1)
     status = np.char.lower(np.array(["fine"] * len(poses) if poses.status is None else poses.status))
@@ -151,6 +168,7 @@ def _compared(poses: Trajectory, covered: Bools, fine_only: bool) -> tuple[Bools
         raise PoseboundError(
             "no pose is left to compare: "
             + "; ".join(f"{count:,} {why}" for why, count in notes.items() if count)
+            + _NO_ORIGIN * bool((status == "unobservable").all())
         )
     return used, notes
 

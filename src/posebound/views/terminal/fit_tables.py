@@ -40,6 +40,8 @@ def statuses(fit: Fit, scenario: Scenario, position_bound: float, orientation_bo
     ]
     turned = "" if scenario._is_point else f" and {words.angle(orientation_bound)}"
     note = "" if math.isnan(position_bound) else f"Median bound: {words.length(position_bound)}{turned}."
+    if math.isinf(position_bound) and (tags := fit.tag_bounds_m) is not None and np.isfinite(np.median(tags)):
+        note += f" The tags' own positions are known to {words.length(float(np.median(tags)))}."
     return Table(words.count(len(fit), "epoch"), ("", "", ""), rows, note)
 
 
