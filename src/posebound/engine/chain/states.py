@@ -10,6 +10,7 @@ import numpy as np
 from posebound.base.arrays import Floats, Ints, in_space
 from posebound.base.errors import PoseboundError, listed
 from posebound.engine.chain import motion
+from posebound.engine.chain.free_turns import FreeTurns
 from posebound.engine.chain.motion import ACCELEROMETER_BIAS, POSITION, SPIN, TURN, VELOCITY, Dynamics
 from posebound.engine.chain.recursion import RENEWAL, Belief, Changes, decorrelate, record
 from posebound.engine.problem import site_size
@@ -42,7 +43,9 @@ class Loadings(NamedTuple):
 
 
 class States:
-    """With an IMU, the position in the state is the IMU's, and ``mount`` is its place on the body."""
+    """The position in the state is that of the body's point ``mount``: an IMU, or the pivot of the ``free`` turns,
+    which keeps them apart from it, or else the origin.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.motion = scenario, required_motion(scenario)
@@ -57,9 +60,12 @@ class States:
         walks = [self.imu[f"{sensor}_random_walk"] ** 2 for sensor in ("gyroscope", "accelerometer")]
         self.dynamics = Dynamics(model, self.columns, walks[0], walks[1], _LEAST_PUSH * scenario._is_point)
         self.noise = np.array([getattr(self.motion, key) for key in DENSITIES[self.motion.model]]) ** 2
-        self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else np.zeros(3)
         self.freedom = Freedom.of(scenario)
         self.is_point = _is_point(scenario)
+        # A sensor of motion shows every turn in time, and the turns of a point are apart from it already.
+        self.hides_turns = model == motion.CONSTANT_VELOCITY and not self.is_point
+        self.free = FreeTurns(scenario, np.full(len(scenario._rows), self.hides_turns))
+        self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else self.free.pivot
         self.length = site_size(scenario)
         self.sources = error_sources(scenario)
         self.loadings = _loadings(scenario, self.sources, self.moving)

@@ -18,6 +18,7 @@ from posebound.estimators.tracker.kernel import Trace
 from posebound.estimators.tracker.links import links_of
 from posebound.estimators.tracker.mirror import Mirror
 from posebound.estimators.tracker.search import Search
+from posebound.estimators.tracker.unseen import at_pivot
 from posebound.model.error_sources import BY_MINUS_ONE, BY_ONE, FACTORS
 from posebound.sensors.noise.normal import Normal
 
@@ -51,7 +52,7 @@ class Filter:
     """What all hypotheses of a scenario share. It serves one thread."""
 
     def __init__(self, states: States) -> None:
-        scenario, size = states.scenario, states.size
+        self._states, scenario, size = states, states.scenario, states.size
         rows, facts = scenario._rows, np.zeros(len(scenario._rows), kernel.ROW)
         for span, group in zip(rows.spans, scenario.measurements, strict=True):
             noise = group._white_noise
@@ -92,4 +93,10 @@ class Filter:
         own = hypothesis.state, hypothesis.belief, hypothesis.tallies
         with np.errstate(all="ignore"):
             self._loop(self._model, self._tables, feed, *own, self._room, trace)
+        if self._states.free.count:
+            done = int(hypothesis["done"])
+            filled = feed.shown[:done].copy()
+            filled[-1:] |= hypothesis["verdict"] != kernel.LOST
+            nodes = np.flatnonzero(filled)
+            trace.covariances[nodes] = at_pivot(self._states, trace.states[nodes], trace.covariances[nodes])
         return trace

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from posebound.estimators.tracker.bank import Bank, Found
 from posebound.estimators.tracker.feed import Columns, Feed, Samples, drives_from, sensed_table
 from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.estimators.tracker.result import estimates
+from posebound.estimators.tracker.unseen import Hearing, free_turns_notice
 from posebound.model.motion_sensors import Imu, Odometry
 from posebound.model.scenario import Scenario, require_scenario
 
@@ -28,7 +30,7 @@ _MOST_WAITING = 20_000  # samples
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrackedPose:
-    """One entry of a ``Track``. Position and matrix are NaN while the status is ``lost``."""
+    """One entry of a ``Track``. Position and matrix are NaN while it is ``lost``, or if a free turn changes them."""
 
     time: float
     position: Floats
@@ -62,6 +64,7 @@ class Tracker:
         self._names = scenario._links_at(self._columns.row)
         for column in np.flatnonzero(np.diff(self._columns.row, prepend=-1)).tolist():
             self._links.setdefault(self._names[column][:2], []).append(column)
+        self._hearing, self._has_warned = Hearing(self._states), False
 
     def __repr__(self) -> str:
         return f"<Tracker: for {self.scenario!r}>"
@@ -192,6 +195,7 @@ class Tracker:
 
     def _pose(self, feed: Feed, found: Found) -> TrackedPose:
         trace, never = found.trace, np.zeros(1, dtype=bool)
+        silent = self._hearing.silent(feed, feed.times[-1:], causal=True)
         last = estimates(
             self._states,
             trace.states[-1:],
@@ -200,8 +204,12 @@ class Tracker:
             trace.misfits[-1:],
             found.ambiguous[-1:],
             never,
+            self._hearing.loose(silent, trace.states[-1:]),
         )
-        position, matrix, velocity, covariance, shift, turn, status, _ = (each[0] for each in last)
+        position, matrix, velocity, covariance, shift, turn, status = (each[0] for each in last[:7])
+        if self._states.free.count and status == "unobservable" and not self._has_warned:
+            self._has_warned = True
+            logging.getLogger("posebound").warning(free_turns_notice(self._states).message)
         return TrackedPose(
             float(feed.times[-1]),
             position,

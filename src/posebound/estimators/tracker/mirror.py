@@ -48,7 +48,8 @@ class Mirror:
         poses = mirrored(
             body_poses(states, table), scenario.tags._xyz, scenario.dimension, self.point, self.normal
         )
-        images[:, :3], images[:, motion.QUATERNION :] = poses.positions, as_scipy(poses.matrices).as_quat()
+        images[:, :3] = poses.positions + poses.matrices @ states.mount
+        images[:, motion.QUATERNION :] = as_scipy(poses.matrices).as_quat()
         spins = images[:, motion.SPIN : motion.SPIN + 3]
         spins[:] = 2 * np.outer(spins @ self.normal, self.normal) - spins
         return images

@@ -14,12 +14,12 @@ from posebound.bounds.unbounded import free_bounds
 from posebound.engine.chain import motion
 from posebound.engine.chain.paths import body_poses
 from posebound.engine.chain.states import States
-from posebound.estimators.fit import Fit
+from posebound.estimators.fit import Fit, LooseTags
 from posebound.estimators.rivals import astray
 from posebound.estimators.tracker.kernel import ALARM
+from posebound.estimators.tracker.unseen import UNKNOWN_TURN, Loose, at_point
 from posebound.geometry.pose import pose_axes
 
-_UNKNOWN_TURN = 0.2  # rad²; an orientation this vague about one axis is as good as unknown
 # The gravest comes first.
 _STATUSES = np.array(["lost", "poor_fit", "not_converged", "unobservable", "ambiguous", "fine"])
 _STRAINED = 1.75  # the misfit of noise that is twice as large as stated, with gross readings capped
@@ -30,6 +30,7 @@ _UNKNOWN_SHIFT = 100.0  # times the square of the site's size
 class Track(Fit):
     """A ``Fit`` with one entry for each epoch of the log, at its ``times``.
 
+    What a turn that no reading notices would change is NaN, and ``tag_positions`` keeps what it leaves in place.
     The status is ``lost`` where the body has not been found yet, or not found again. ``velocities`` are those of the
     body's origin or of its IMU, and NaN with odometry. ``misfit`` is taken over the readings about an epoch, and the
     filter's ``residuals`` are its innovations.
@@ -53,6 +54,7 @@ class Estimates(NamedTuple):
     orientation_bound_rad: Floats
     status: NDArray[Any]
     ambiguous: Bools
+    tags: tuple[LooseTags, ...]
 
 
 def estimates(
@@ -63,13 +65,24 @@ def estimates(
     misfits: Floats,
     ambiguous: Bools,
     unsettled: Bools,
+    loose: Loose | None,
 ) -> Estimates:
     """From states and their covariances, which are NaN where the body is lost."""
     size, axes = states.scenario.dimension, pose_axes(states.scenario.dimension)
     poses, lost = body_poses(states, table), np.isnan(table[:, 0])
-    limits = np.repeat([_UNKNOWN_SHIFT * states.length**2, _UNKNOWN_TURN], 3)
-    unknown = ~(np.diagonal(covariances, axis1=1, axis2=2) < limits) | lost[:, None]
     matrices, velocities = poses.matrices[:, :size, :size], table[:, motion.VELOCITY : motion.VELOCITY + size]
+    ambiguous = ambiguous | astray(states.scenario, poses.positions)
+    tags = () if loose is None else (loose.tag_places(states, poses, covariances),)
+    if states.free.count:
+        covariances = at_point(states, poses.matrices, covariances, np.zeros(3))
+        swing = np.cross(table[:, motion.SPIN : motion.SPIN + 3], poses.matrices @ states.mount)
+        velocities = velocities - swing[:, :size]
+    limits = np.repeat([_UNKNOWN_SHIFT * states.length**2, UNKNOWN_TURN], 3)
+    unknown = ~(np.diagonal(covariances, axis1=1, axis2=2) < limits) | lost[:, None]
+    if loose is not None:
+        unknown[loose.nodes] |= loose.components
+        unplaced = loose.nodes[loose.components[:, :3].any(axis=1)]
+        matrices[loose.nodes] = poses.positions[unplaced] = velocities[unplaced] = np.nan
     if states.is_point and states.motion.model == "constant_velocity":
         unknown[:, [axis for axis in axes if axis >= 3]], matrices = True, np.full(matrices.shape, np.nan)
     if states.motion.model == "odometry":
@@ -78,9 +91,9 @@ def estimates(
     if vague.any():
         covariances[vague] = masked_covariance(covariances[vague], unknown[vague])
     poor = (surprises > ALARM) | (misfits > _STRAINED)
-    ambiguous = ambiguous | astray(states.scenario, poses.positions)
-    faults = [lost, poor, unsettled, unknown[:, : 3 if states.is_point else 6].any(axis=1), ambiguous, ~lost]
+    judged = 3 if states.is_point or (states.scenario._is_point and states.free.count) else 6
+    faults = [lost, poor, unsettled, unknown[:, :judged].any(axis=1), ambiguous, ~lost]
     status = _STATUSES[np.argmax(faults, axis=0)]
     own = covariances if size == 3 else covariances[:, np.array(axes)[:, None], axes]
     bounds = free_bounds(states, covariances)
-    return Estimates(poses.positions[:, :size], matrices, velocities, own, *bounds, status, ambiguous)
+    return Estimates(poses.positions[:, :size], matrices, velocities, own, *bounds, status, ambiguous, tags)

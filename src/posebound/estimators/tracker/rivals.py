@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from posebound.base.arrays import Bools, Floats
-from posebound.engine.chain.paths import body_poses
 from posebound.engine.chain.states import States
 from posebound.estimators.tracker.feed import Feed
 from posebound.estimators.tracker.hypothesis import Hypothesis
 from posebound.estimators.tracker.kernel import Trace
+from posebound.estimators.tracker.unseen import differences
 
 # In negative log-likelihood. Real errors are correlated, so chance alone would be too hasty a judge.
 _BEATEN = 25.0
@@ -18,14 +18,12 @@ _THINNEST = 1e-3  # the least variance of a direction, as a share of its block's
 _SAME, _APART = 1.0, 25.0  # squared deviations between two poses
 
 
-def _squared_distances(differences: Floats, covariances: Floats) -> Floats:
+def _squared_distances(offsets: Floats, covariances: Floats) -> Floats:
     """A known component has no variance, but poses still differ in it by rounding and to second order."""
-    size, variances = differences.shape[-1], np.diagonal(covariances, axis1=-2, axis2=-1)
+    size, variances = offsets.shape[-1], np.diagonal(covariances, axis1=-2, axis2=-1)
     blocks = variances.reshape(*variances.shape[:-1], -1, 3).sum(axis=-1).repeat(3, axis=-1)
     floor = (_THINNEST * blocks + 1e-18)[..., None] * np.eye(size)
-    return np.asarray(
-        np.einsum("...i,...ij,...j", differences, np.linalg.inv(covariances + floor), differences)
-    )
+    return np.asarray(np.einsum("...i,...ij,...j", offsets, np.linalg.inv(covariances + floor), offsets))
 
 
 def mixed(states: States, traces: list[Trace], lengths: list[int], feed: Feed) -> tuple[Trace, Bools]:
@@ -45,9 +43,7 @@ def mixed(states: States, traces: list[Trace], lengths: list[int], feed: Feed) -
     rival, node = np.nonzero((chances > 1e-9) & feed.shown[:count])
     ambiguous, chance = np.zeros(count, dtype=bool), chances[rival, node]
     if len(node):
-        offsets = body_poses(states, stacked.states[rival, node]).minus(
-            body_poses(states, result.states[node])
-        )
+        offsets = differences(states, stacked.states[rival, node], result.states[node])
         part = slice(0, 3 if states.is_point else 6)
         far = _squared_distances(offsets[:, part], result.covariances[node, part, part]) > _APART
         ambiguous = np.bincount(node, chance * far, count) > _PLAUSIBLE
@@ -60,13 +56,14 @@ def mixed(states: States, traces: list[Trace], lengths: list[int], feed: Feed) -
 def survivors(states: States, hypotheses: list[Hypothesis], covariances: list[Floats]) -> list[int]:
     """The best first, without those that are beaten or have come to the same pose as a better one."""
     costs = np.array([hypothesis["cost"] for hypothesis in hypotheses])
-    poses, kept = body_poses(states, np.array([hypothesis.state for hypothesis in hypotheses])), list[int]()
+    table, kept = np.array([hypothesis.state for hypothesis in hypotheses]), list[int]()
     for index in np.argsort(costs, kind="stable").tolist():
         if costs[index] > costs.min() + _BEATEN:
             break
         if (
             not kept
-            or _squared_distances(poses[kept].minus(poses[[index]]), covariances[index]).min() > _SAME
+            or _squared_distances(differences(states, table[kept], table[[index]]), covariances[index]).min()
+            > _SAME
         ):
             kept.append(index)
     return kept

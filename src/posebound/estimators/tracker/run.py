@@ -20,6 +20,7 @@ from posebound.estimators.tracker.feed import Columns, Feed, Samples, drives_fro
 from posebound.estimators.tracker.hypothesis import Filter
 from posebound.estimators.tracker.result import Track, estimates
 from posebound.estimators.tracker.smoother import Smoother
+from posebound.estimators.tracker.unseen import Hearing
 from posebound.model.log import Log
 from posebound.model.scenario import Scenario
 
@@ -112,7 +113,7 @@ class Run:
         trace, ambiguous = Bank(self.states, self.filter).feed(feed, progress)
         outliers, unsettled = trace.shares < kernel.trust(GROSS), np.zeros(len(feed.times), dtype=bool)
         by_node = trace.states, trace.covariances, trace.surprises, trace.misfits, ambiguous, unsettled
-        return self._track(feed, _Path(*by_node, trace.innovations, outliers))
+        return self._track(feed, _Path(*by_node, trace.innovations, outliers), causal=True)
 
     def smoothed(self, feed: Feed, samples: Samples, progress: Progress = silent) -> Track:
         count, firsts = len(feed.times), feed.firsts()
@@ -135,7 +136,7 @@ class Run:
             path.misfits[nodes] = np.sqrt(_running_mean(strains, own_firsts, kernel.LONG_MEMORY))
             if doubt and nodes.start <= doubt.node < nodes.stop == count:
                 doubt.cast_on(path, shown)
-        return self._track(feed, path)
+        return self._track(feed, path, causal=False)
 
     def smoothers(self, feed: Feed, bank: Bank, samples: Samples) -> Iterator[tuple[slice, Smoother]]:
         """One for each run of nodes along which a filter of the ``bank`` kept the body."""
@@ -164,7 +165,7 @@ class Run:
             rival.settle(part_of(progress, 0.8 * index / len(rivals), 0.8 * (index + 1) / len(rivals)))
         return smoother if folded is None else min(rivals, key=lambda rival: rival.cost(rival.path.drives))
 
-    def _track(self, feed: Feed, path: _Path) -> Track:
+    def _track(self, feed: Feed, path: _Path, causal: bool) -> Track:
         epochs = np.searchsorted(feed.times, self.times)
         is_every_node = np.array_equal(feed.times, self.times)  # which saves copying the covariances
         table, covariances, surprises, misfits, ambiguous, unsettled = (
@@ -176,9 +177,14 @@ class Run:
             path.outliers[self._given],
         )
         used = np.bincount(self._cells[0][~path.outliers[self._given]], minlength=len(epochs))
-        found = estimates(self.states, table, covariances, surprises, misfits, ambiguous, unsettled)
+        hearing = Hearing(self.states)
+        silent = hearing.silent(feed, self.times, causal)
+        loose = hearing.loose(silent, table)
+        found = estimates(self.states, table, covariances, surprises, misfits, ambiguous, unsettled, loose)
+        fields = found._asdict()
         return Track(
-            **found._asdict(), times=self.times, misfit=misfits, residuals=residuals, outliers=outliers,
+            _loose=fields.pop("tags"), warnings=tuple(hearing.notices(silent)), **fields,
+            times=self.times, misfit=misfits, residuals=residuals, outliers=outliers,
             readings_used=used, notes=self._notes, _tags=self.states.scenario.tags.positions,
             _scenario=self.states.scenario,
         )  # fmt: skip

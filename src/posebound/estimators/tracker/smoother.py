@@ -14,11 +14,12 @@ from posebound.engine.chain.paths import body_poses
 from posebound.engine.chain.readings import linearise_each, with_components, with_rows
 from posebound.engine.chain.recursion import Belief, shear
 from posebound.engine.chain.states import States
-from posebound.engine.chain.sweeps import Path, Readings, Sweep, sweep
+from posebound.engine.chain.sweeps import Path, Readings, sweep
 from posebound.engine.crossings import site_of, through_walls
 from posebound.estimators.indoors import TRACKER_REACH, moved_indoors
 from posebound.estimators.tracker.feed import Feed
 from posebound.estimators.tracker.kernel import trust
+from posebound.estimators.tracker.unseen import at_pivot
 from posebound.geometry.rotations import wrap
 
 _MOST_ROUNDS = 12
@@ -63,12 +64,20 @@ class Smoother:
                 break
 
     def finish(self, progress: Progress = silent) -> Smoothed:
-        final = self._sweep(self.states.ignorance(), True, ("smoothed",), progress)
+        states = self.states
+
+        def readings(nodes: slice) -> Readings:
+            # The variance of a free turn must stay small enough to be taken out again without loss of digits.
+            found = self._readings(nodes, True)
+            return self._held(found, nodes, _WIDE) if states.free.count else found
+
+        final = sweep(states, self.path, readings, states.ignorance(), self._most, ("smoothed",), progress)
+        covariances = final.smoothed
+        if states.free.count:
+            covariances = at_pivot(states, self.path.states[self.path.shown], covariances)
         self._linearised.clear()
         unsettled = np.bincount(self.nodes, ~(np.abs(self.changes) < _UNSETTLED), len(self.feed.times)) > 0
-        return Smoothed(
-            self.path.states, final.smoothed, unsettled, self.residuals, self.squares, self.strains
-        )
+        return Smoothed(self.path.states, covariances, unsettled, self.residuals, self.squares, self.strains)
 
     def cost(self, drives: Floats) -> float:
         """The negative log-likelihood of the readings under other drives, linearised on this path."""
@@ -90,23 +99,13 @@ class Smoother:
 
     def _step(self, progress: Progress) -> Floats:
         """One Gauss-Newton step. Returns by how many deviations it changes each reading's value."""
-        result = self._sweep(self._start(), False, ("states",), progress)
+        linearised = partial(self._readings, final=False)
+        result = sweep(self.states, self.path, linearised, self._start(), self._most, ("states",), progress)
         own = np.concatenate([readings.links >= 0 for readings in self._linearised.values()])
         self.path, self.shares = self.path._replace(states=result.states), None
         self._linearised.clear()
         self.biases = result.fitted[own, 1]
         return np.asarray(result.fitted[own, 0] * np.sqrt(self.weights))
-
-    def _sweep(self, start: Belief, final: bool, wanted: tuple[str, ...], progress: Progress) -> Sweep:
-        return sweep(
-            self.states,
-            self.path,
-            lambda nodes: self._readings(nodes, final),
-            start,
-            self._most,
-            wanted,
-            progress,
-        )
 
     def _readings(self, nodes: slice, final: bool) -> Readings:
         key = nodes.start, nodes.stop
@@ -151,7 +150,10 @@ class Smoother:
             misses = feed.sensed - poses.components()
             misses[:, 3:] = wrap(misses[:, 3:])
             readings = with_components(self.states, readings, poses, sensed, misses)
-        if final:
-            return readings
+        return readings if final else self._held(readings, nodes, 1.0)
+
+    def _held(self, readings: Readings, nodes: slice, sigma: float) -> Readings:
+        """With a prior of ``sigma`` radians about the path's orientation, now and then."""
         damped = np.flatnonzero(self.damped[nodes])
-        return with_rows(readings, np.repeat(damped, 3), np.tile(np.eye(6)[3:], (len(damped), 1)), 1.0, 0.0)
+        turns = np.tile(np.eye(6)[3:], (len(damped), 1))
+        return with_rows(readings, np.repeat(damped, 3), turns, sigma**-2, 0.0)

@@ -13,17 +13,17 @@ from posebound.base.progress import Progress, silent
 from posebound.bounds.notices import motion_notices
 from posebound.engine.chain.states import States
 from posebound.estimators.estimate import true_models
+from posebound.estimators.fit import incomplete
 from posebound.estimators.rivals import astray
 from posebound.estimators.tracker.inputs import motion_sensor
 from posebound.estimators.tracker.result import Track
 from posebound.estimators.tracker.run import Run
 from posebound.estimators.tracker.sensor_checks import checked_samples
+from posebound.estimators.tracker.unseen import OFTEN, free_turns_notice
 from posebound.model.log import Log
 from posebound.model.motion_sensors import Imu, Odometry
 from posebound.model.notice import Notice
 from posebound.model.scenario import Scenario, require_scenario
-
-_OFTEN = 0.1  # of the epochs
 
 
 def track(
@@ -53,11 +53,14 @@ def track(
     samples, notices = checked_samples(run, sensor)
     feed, report = run.feed(samples), progress or silent
     result = run.smoothed(feed, samples, report) if smooth else run.filtered(feed, report)
-    return replace(result, warnings=(*motion_notices(scenario), *notices, *_status_notices(scenario, result)))
+    statuses = *_status_notices(states, result), *result.warnings
+    return replace(result, warnings=(*motion_notices(scenario), *notices, *statuses))
 
 
-def _status_notices(scenario: Scenario, result: Track) -> Iterator[Notice]:
-    lost = result.status == "lost"
+def _status_notices(states: States, result: Track) -> Iterator[Notice]:
+    scenario, lost = states.scenario, result.status == "lost"
+    if states.free.count and (incomplete(scenario, result) & ~lost).any():
+        yield free_turns_notice(states, "The tags' own positions are given instead. ")
     if lost.all():
         yield Notice(
             "never_found",
@@ -70,20 +73,20 @@ def _status_notices(scenario: Scenario, result: Track) -> Iterator[Notice]:
         yield Notice(
             "lost", f"The body was lost {times} after {first:.4g} s, since too few readings arrived."
         )
-    if (poor := float(np.mean(result.status == "poor_fit"))) > _OFTEN:
+    if (poor := float(np.mean(result.status == "poor_fit"))) > OFTEN:
         yield Notice(
             "poor_fits",
             f"In {poor:.0%} of the epochs many readings disagree with the path. The noise or the motion's densities "
             "may be too small, or the anchors or offsets wrong; 'posebound calibrate' fits them.",
         )
-    far = astray(scenario, result.positions)
+    far = astray(scenario, result.tag_positions[:, 0] if states.free.count else result.positions)
     if far.any():
         yield Notice(
             "far_beyond_anchors",
             f"In {far.sum():,} of {len(far):,} epochs the path runs far beyond the anchors, where late signals pass "
             "for distance. Say where the body can be with 'confined'.",
         )
-    if (ambiguous := float(np.mean(result.ambiguous & ~far))) > _OFTEN:
+    if (ambiguous := float(np.mean(result.ambiguous & ~far))) > OFTEN:
         yield Notice(
             "ambiguous",
             f"In {ambiguous:.0%} of the epochs another path, such as a mirror image, explains the readings about as "
