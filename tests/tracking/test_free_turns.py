@@ -130,3 +130,9 @@ def test_a_silent_tag_counts_as_absent(smooth):
         tracker = pb.Tracker(scenario)
         live = [tracker.add_epoch(*each).status for each in zip(times, log.readings, strict=True)]
         assert live == track.status.tolist()
+
+
+def test_a_bound_that_rests_on_the_model_alone_says_so():
+    for tags, expected in ((OFF_LINE, ["free_turn"]), ([*OFF_LINE, [0, 0.4, 0]], [])):
+        scenario, run = circling(tags)
+        assert [each.code for each in pb.bound_track(scenario, run.truth).warnings] == expected

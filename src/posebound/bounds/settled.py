@@ -52,7 +52,7 @@ class Settled:
     """Prepared once for a scenario. It refuses one that lacks ``motion``, a density or a ``rate``."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.states = states = States(scenario)
+        self.states = states = States(scenario, pivoted=False)
         schedule, self.period = Schedule.one_round(scenario)
         self.patterns, self.pattern_of = np.unique(schedule.due(slice(None)), axis=0, return_inverse=True)
         # Errors that are new in each epoch need no state.

@@ -19,7 +19,7 @@ from posebound.bounds.unbounded import (
     unbounded_components,
     unbounded_directions,
 )
-from posebound.bounds.unobservable import FreeMotion
+from posebound.bounds.unobservable import FreeMotion, remedy
 from posebound.engine.chain.paths import body_poses, true_drives, true_states, with_steps
 from posebound.engine.chain.readings import linearise_each, with_components
 from posebound.engine.chain.states import States
@@ -88,7 +88,7 @@ def bound_track(
     The first epoch is at the trajectory's first time, and nothing is known of pose or velocity before it.
     """
     require_scenario(scenario)
-    states, curve = States(scenario), curve_of(scenario, trajectory)
+    states, curve = States(scenario, pivoted=False), curve_of(scenario, trajectory)
     schedule = Schedule.over(scenario, curve.duration)
 
     def due(epochs: slice) -> tuple[Ints, Ints, Floats]:
@@ -158,7 +158,12 @@ def bound_along(
         filtered[:, axes][:, :, axes],
         smoothed[:, axes][:, :, axes],
         named_motions(System.at(scenario, poses[first : first + 1]), free),
-        (*scenario_notices(scenario), *motion_notices(scenario), *_gap_notices(curve)),
+        (
+            *scenario_notices(scenario),
+            *motion_notices(scenario),
+            *_gap_notices(curve),
+            *_free_turn_notices(states, smoothed),
+        ),
     )
 
 
@@ -169,4 +174,14 @@ def _gap_notices(curve: Curve) -> Iterator[Notice]:
             "trajectory_gap",
             f"The trajectory has no pose for {gaps.max():.3g} s from {curve.start + curve.times[gaps.argmax()]:.15g} "
             "s on. The body is taken to move smoothly across that gap.",
+        )
+
+
+def _free_turn_notices(states: States, covariances: Floats) -> Iterator[Notice]:
+    """On a given path, a turn that no reading sees can be bounded by the smoothness that the model asks for."""
+    if states.free.count and np.isfinite(covariances).all(axis=(1, 2)).any():
+        yield Notice(
+            "free_turn",
+            "The body can turn without moving any tag. The bound on that turn rests on the motion model alone, and a "
+            f"tracker does not reach it. {remedy(states.scenario)}",
         )

@@ -44,10 +44,10 @@ class Loadings(NamedTuple):
 
 class States:
     """The position in the state is that of the body's point ``mount``: an IMU, or the pivot of the ``free`` turns,
-    which keeps them apart from it, or else the origin.
+    which keeps them apart from it, or else the origin. A bound is not ``pivoted``: it keeps to the stated model.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, pivoted: bool = True) -> None:
         self.scenario, self.motion = scenario, required_motion(scenario)
         self.imu = IMU_DEFAULTS | self.motion._given
         model, blocks = _BLOCKS[self.motion.model]
@@ -65,7 +65,8 @@ class States:
         # A sensor of motion shows every turn in time, and the turns of a point are apart from it already.
         self.hides_turns = model == motion.CONSTANT_VELOCITY and not self.is_point
         self.free = FreeTurns(scenario, np.full(len(scenario._rows), self.hides_turns))
-        self.mount = in_space(self.motion.mount.position).copy() if self.motion.mount else self.free.pivot
+        mount = self.motion.mount
+        self.mount = in_space(mount.position).copy() if mount else self.free.pivot * pivoted
         self.length = site_size(scenario)
         self.sources = error_sources(scenario)
         self.loadings = _loadings(scenario, self.sources, self.moving)
