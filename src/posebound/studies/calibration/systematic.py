@@ -23,6 +23,8 @@ _LONE_TAG_GAIN = 0.1
 _OF_SHIFT, _OF_BOUND = 0.5, 0.3
 # Without a truth, the poses take up most of what a term explains, so a smaller gain counts.
 _LEAST_GAIN_WITHOUT_TRUTH = 0.0005
+# An unsure scale that gains less than this share of what the link offsets do must not take them down with it.
+_SLIGHT = 0.05
 
 
 class Systematic:
@@ -153,6 +155,9 @@ class Systematic:
             self.details[TAGS] = "positions now need the orientation; --keep-tags follows the tag itself"
         if self.has_truth or not self.fitted or self._is_sure(folds):
             return []
+        if {OFFSETS, SCALE} <= {*self.fitted} and self.gains[SCALE] < _SLIGHT * self.gains[OFFSETS]:
+            self.details[SCALE] = "too little gain for how unsure it is"
+            return [SCALE]
         names = [name for name in self.fitted if name != COMMON] or [COMMON]
         message = (
             f"This log cannot tell the {listed(names)} from a shift of the path well enough to improve it, so no "
