@@ -59,3 +59,22 @@ def test_a_body_that_stands_still_cannot_tell_a_wall_from_an_offset():
     )
     assert result.scenario.materials == TRUE
     assert "material_not_fitted" in {notice.code for notice in result.warnings}
+
+
+@pytest.mark.parametrize("keys", [{}, {"reference": "any"}], ids=str)
+def test_without_a_truth_the_walls_stay_out_of_the_noise(keys):
+    group = pb.Measurement("tdoa" if keys else "range", pb.Normal(0.03), **keys)
+    scenario = rooms(group, TRUE)
+    result = pb.calibrate(scenario, pb.synthetic_log(scenario, 500)[0])
+    assert result.groups[0].noise_model == "normal"
+    assert result.groups[0].sigma == pytest.approx(0.03, rel=0.05)
+    assert (result.fitted, result.scenario.materials) == ((), TRUE)
+
+
+def test_a_wall_that_every_link_passes_does_not_count_twice():
+    box = pb.Wall([[0.5, 0.5], [19.5, 0.5], [19.5, 11.5], [0.5, 11.5], [0.5, 0.5]], material="thin")
+    scenario = rooms(ranges(0.04), TRUE).replace(walls=[box])
+    readings = pb.sample_readings(scenario, np.tile([9.0, 6.0], (500, 1)))
+    result = pb.calibrate(scenario, readings, scenario.pose, covariance=False)
+    assert result.groups[0].sigma == pytest.approx(0.04, rel=0.08)
+    assert "noise_behind_walls" in {notice.code for notice in result.warnings}

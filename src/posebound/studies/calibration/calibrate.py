@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posebound.base.arrays import Floats
+from posebound.base.arrays import Bools, Floats
 from posebound.base.checks import number
 from posebound.base.errors import PoseboundError, listed
 from posebound.base.progress import Progress, silent
 from posebound.base.result import Result
 from posebound.base.threads import serial_algebra
 from posebound.estimators.tracker.inputs import motion_sensor
-from posebound.geometry.pose import Pose
+from posebound.geometry.pose import Pose, Poses
 from posebound.geometry.trajectory import Trajectory
 from posebound.model.log import Log
 from posebound.model.motion_sensors import Imu, Odometry
@@ -28,16 +28,20 @@ from posebound.studies.adjustment.sample import Sample, as_log
 from posebound.studies.adjustment.terms import ANCHORS, COMMON, OFFSETS, SCALE, TAGS, TIME, Terms
 from posebound.studies.calibration import blind_spots, faults, groups
 from posebound.studies.calibration.groups import GroupCalibration
-from posebound.studies.calibration.materials import fit_walls
+from posebound.studies.calibration.materials import WallFit, fit_walls
 from posebound.studies.calibration.noise_fit import HEAVY_TAILED
 from posebound.studies.calibration.refinement import Run
 from posebound.studies.calibration.steps import refine
 from posebound.studies.calibration.systematic import Systematic
+from posebound.studies.calibration.weights import WalledAdjustment
+from posebound.studies.calibration.windows import Drift, Windows
 from posebound.studies.truth import Truth
 
 _STAGES = 5
 # Swaps are tried on so many epochs, with a truth and without.
 _SWAP_EPOCHS, _SWAP_EPOCHS_FITTED = 200, 16
+# A fitted position may be off by so many times its bound.
+_DOUBT = 2.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,17 +98,14 @@ def calibrate(
         raise PoseboundError("has no orientations, which the tags' places need; add them", ("truth",))
     sample = Sample.of(scenario, log, reference, lag)
     mended, readings, faulty = _without_blunders(scenario, sample)
-    poses = sample.poses(mended, readings)
-    walls = fit_walls(mended, readings, poses, reference is not None)
-    readings = readings - walls.mean
+    offered, windows = _offered(reference, log.timed, move_tags, move_anchors), Windows(log, sample)
+    terms = Terms(mended, list(dict.fromkeys([OFFSETS, COMMON, ANCHORS, *offered])))
+    adjustment, walls, drift = _prepared(terms, offered, sample, readings, windows)
     report(1, _STAGES)
 
-    offered = _offered(reference, log.timed, move_tags, move_anchors)
-    terms = Terms(mended, list(dict.fromkeys([OFFSETS, COMMON, ANCHORS, *offered])))
-    velocities = reference.velocities(sample.times + lag) if reference else None
-    values = terms.problem.values(readings)
-    adjustment = Adjustment(Bundle(terms, values, sample.sensed, velocities), poses)
-    before = terms.problem.in_columns(adjustment.bundle.leftovers(adjustment.state))
+    # A tracker takes each reading at its own time. To ``estimate``, the motion within a window is an error.
+    motion = drift.shifts if scenario.motion is None else 0.0
+    before = terms.problem.in_columns(adjustment.bundle.leftovers(adjustment.state)) + motion
     systematic = Systematic(adjustment, offered)
     remarks = [] if reference else blind_spots.check(systematic)
     report(2, _STAGES)
@@ -116,7 +117,7 @@ def calibrate(
         faulty = {anchor: notice for anchor, notice in faulty.items() if notice.code != "anchor_moved"}
     report(3, _STAGES)
 
-    after = terms.problem.in_columns(systematic.held_out_errors())
+    after = terms.problem.in_columns(systematic.held_out_errors()) + motion
     # Fitted poses hide the part of a correlation that matters to the bound.
     correlated = covariance and reference is not None
     in_the_clear = walls.without_scatter(after)
@@ -137,11 +138,13 @@ def calibrate(
         result = result.replace(anchors=result.anchors.replace(position_sigma=0.0))
     summaries = tuple(groups.summary(result, index, fit) for index, fit in fits.items())
     refined = refine(
-        result, Run(log, sample.epochs, adjustment.state.poses, after, reference, lag, sensor, covariance)
+        result,
+        Run(log, sample.epochs, adjustment.state.poses, in_the_clear, reference, lag, sensor, covariance),
     )
     warnings = [notice for _, notice in sorted((odd | faulty).items())]
     warnings += [*systematic.warnings, *remarks, *_remarks(result, sample, summaries), *refined.warnings]
-    warnings += walls.warnings
+    lags = any(notice.code == "time_offset" for notice in warnings)
+    warnings += [*walls.warnings, *windows.remarks(scenario, drift, fits, lags)]
     report(_STAGES, _STAGES)
     return Calibration(
         refined.scenario,
@@ -149,7 +152,7 @@ def calibrate(
         systematic.gains,
         summaries,
         tuple(warnings),
-        sample.notes | systematic.notes,
+        sample.notes | windows.notes | systematic.notes,
         sample.times,
         before,
         after,
@@ -171,6 +174,31 @@ def _offered(truth: Truth | None, timed: bool, move_tags: bool, move_anchors: bo
         TIME: timed,
     }
     return [term for term, asked in wanted.items() if asked]
+
+
+def _prepared(
+    terms: Terms, offered: list[str], sample: Sample, readings: Floats, windows: Windows
+) -> tuple[Adjustment, WallFit, Drift]:
+    """An adjustment of the readings without what the walls add, and without the motion within their windows."""
+    scenario, truth, start = terms.scenario, sample.truth, sample.poses(terms.scenario, readings)
+    velocities = truth.velocities(sample.times + sample.time_offset) if truth else None
+
+    def along(poses: Poses, trusted: Bools | bool, doubt: float) -> tuple[Adjustment, WallFit, Drift]:
+        drift = windows.drift(scenario, poses, trusted)
+        steady = readings - drift.shifts
+        walls = fit_walls(scenario, steady, poses, truth is not None, drift.travel + doubt)
+        bundle = Bundle(terms, terms.problem.values(steady - walls.mean), sample.sensed, velocities)
+        if truth or walls.variance is None:
+            return Adjustment(bundle, start), walls, drift
+        return WalledAdjustment(bundle, start, walls.variance), walls, drift
+
+    first, walls, drift = along(start, True, 0.0)
+    if truth or (walls.variance is None and not windows.delays.any()):
+        return first, walls, drift
+    # Both depend on the path, and the estimator's is still bent by the errors that are to be fitted.
+    Systematic(first, offered)
+    trusted = np.asarray(np.isfinite(first.bundle.values).any(axis=1))
+    return along(first.state.poses, trusted, _DOUBT * first.bundle.position_bound(first.state))
 
 
 def _without_blunders(scenario: Scenario, sample: Sample) -> tuple[Scenario, Floats, dict[int, Notice]]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from posebound.base.arrays import Floats, Ints
+from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import listed, shown
 from posebound.engine.links import linearise
 from posebound.engine.problem import Problem
@@ -29,39 +30,80 @@ _UNITS = {
 }
 # A material is fitted from at least this many readings' worth of change in the number of its walls on a link.
 _LEAST_CONTRAST = 20.0
-_LEAST_CLEAR, _ROUNDS = 30, 12
+_LEAST_CLEAR, _ROUNDS, _CHOICES = 30, 12, 512
 
 
 @dataclass(eq=False)
 class WallFit:
-    """The ``scenario`` with the ``fitted`` materials, and the ``mean`` that its walls add to each reading."""
+    """The ``scenario`` with the ``fitted`` materials, the ``mean`` that its walls add to each reading, and the
+    ``variance`` that they add to each slot."""
 
     scenario: Scenario
     fitted: dict[str, str] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     mean: Floats | float = 0.0
-    _variance: Floats | None = None
+    variance: Floats | None = None
 
     def without_scatter(self, errors: Floats) -> Floats:
-        """Errors (epochs, readings) as they would be in the clear, so that the noise does not count walls again."""
-        if self._variance is None:
+        """Errors (epochs, readings) as they would be in the clear, so that the noise does not count walls again.
+
+        Adds a warning for each group that has next to none in the clear.
+        """
+        if self.variance is None:
             return errors
-        rows, result = self.scenario._rows, errors.copy()
-        clear = np.where(self._variance > 0, np.nan, errors)
+        variance = _both_ends(Problem(self.scenario), self.variance)
+        clear = np.where(variance > 0, np.nan, errors)
         for columns in _arrival_sets(self.scenario):
-            clear[:, columns] = _centred(clear[:, columns], errors[:, columns])
-        enough = np.isfinite(clear).sum(axis=0) >= _LEAST_CLEAR
-        for group in np.unique(rows.group):
-            own = rows.group[rows.readings] == group
-            sigma = robust_sigma(
-                clear[:, own & enough].ravel() if (own & enough).any() else errors[:, own].ravel()
-            )
-            result[:, own] *= sigma / np.hypot(sigma, np.sqrt(self._variance[:, own]) + 1e-300)
-        return np.where(enough, clear, result)
+            clear[:, columns] = _centred(clear[:, columns])
+        groups = self.scenario._rows.group[self.scenario._rows.readings]
+        for index, label in enumerate(self.scenario._group_labels):
+            own = groups == index
+            if not _has_enough(clear[:, own]).any() and variance[:, own][np.isfinite(errors[:, own])].any():
+                message = (
+                    f"Hardly any {label} readings are clear of walls, so their noise is what the materials leave "
+                    "unexplained, and is uncertain. Record a log in which some links are in the clear."
+                )
+                self.warnings.append(Notice("noise_behind_walls", message))
+        return in_the_clear(errors, clear, variance, groups)
 
 
-def fit_walls(scenario: Scenario, readings: Floats, poses: Poses, are_true: bool) -> WallFit:
-    """Fitted poses take up much of what a wall adds, so unless the poses ``are_true`` the materials stay."""
+def in_the_clear(errors: Floats, clear: Floats, variance: Floats, groups: Ints) -> Floats:
+    """Each link's ``clear`` errors. One with too few gives all, shrunk for the ``variance`` that walls add."""
+    enough, result = _has_enough(clear), errors.copy()
+    for group in np.unique(groups[~enough & variance.any(axis=0)]):
+        own = groups == group
+        sigma = (
+            robust_sigma(clear[:, own & enough], None)
+            if (own & enough).any()
+            else _beside_walls(errors[:, own], variance[:, own])
+        )
+        result[:, own] *= sigma / np.hypot(sigma, np.sqrt(variance[:, own]) + 1e-300)
+    return np.where(enough, clear, result)
+
+
+def _has_enough(clear: Floats) -> Bools:
+    return np.asarray(np.isfinite(clear).sum(axis=0) >= _LEAST_CLEAR)
+
+
+def _beside_walls(errors: Floats, variance: Floats) -> float:
+    """The noise that makes up the errors' size together with the walls, and no less than they could hide."""
+    heard = np.isfinite(errors)
+    errors, variance = errors[heard], variance[heard]
+    if not errors.any():
+        return 0.0
+    whole = float(robust_sigma(errors))
+    choices = whole * np.geomspace(min(8 / len(errors), 1) ** 0.25, 1, _CHOICES)
+    first = bisect_left(
+        choices, True, key=lambda sigma: float(robust_sigma(errors / np.sqrt(sigma**2 + variance))) <= 1
+    )
+    return float(choices[min(first, _CHOICES - 1)])
+
+
+def fit_walls(scenario: Scenario, readings: Floats, poses: Poses, are_true: bool, reach: Floats) -> WallFit:
+    """Fitted poses take up much of what a wall adds, so unless the poses ``are_true`` the materials stay.
+
+    The readings of an epoch were taken within its ``reach`` of the pose.
+    """
     if not scenario.materials or not Problem(scenario).has_walls:
         return WallFit(scenario)
     result, materials = WallFit(scenario), dict(scenario.materials)
@@ -77,7 +119,14 @@ def fit_walls(scenario: Scenario, readings: Floats, poses: Poses, are_true: bool
     problem = Problem(_through_any_number(result.scenario))
     here = linearise(problem.scenario, poses)
     result.mean = problem.in_columns(here.extra_mean[:, problem.row])
-    result._variance = _both_ends(problem, here.extra_variance[:, problem.row])
+    variance, axes = here.extra_variance, np.eye(3)[: scenario.dimension]
+    # At the edge of a wall's shadow a link may be on either side, so it does not count as clear.
+    for direction in (*axes, *-axes) if reach.any() else ():
+        there = linearise(
+            problem.scenario, Poses(poses.positions + np.outer(reach, direction), poses.matrices)
+        )
+        variance = np.maximum(variance, there.extra_variance + (there.extra_mean - here.extra_mean) ** 2)
+    result.variance = variance[:, problem.row]
     return result
 
 
@@ -156,12 +205,11 @@ def _arrival_sets(scenario: Scenario) -> Iterator[Ints]:
                 yield from columns.reshape(-1, group.repeats).T
 
 
-def _centred(clear: Floats, errors: Floats) -> Floats:
+def _centred(clear: Floats) -> Floats:
     """Errors about the mean of all arrivals hold some of each wall's error; about that of the clear ones, none."""
-    some, every = (np.isfinite(table).sum(axis=1, keepdims=True) for table in (clear, errors))
+    some = np.isfinite(clear).sum(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
-        widening = np.sqrt((1 - 1 / every) / (1 - 1 / some))
-        return np.asarray((clear - np.nansum(clear, axis=1, keepdims=True) / some) * widening)
+        return np.asarray((clear - np.nansum(clear, axis=1, keepdims=True) / some) / np.sqrt(1 - 1 / some))
 
 
 def _regression(
