@@ -165,6 +165,14 @@ def test_own_types_and_walls_work_without_the_compiler(monkeypatch):
         assert errors(pb.track(scenario, run.log, smooth=smooth), run.truth)[0].max() < 0.06
 
 
+def test_an_imu_that_began_with_the_readings_is_matched_from_far_off():
+    scenario = with_groups(drone(), noise=pb.Normal(0.02))
+    run = run_of(scenario, 14)
+    warnings = pb.track(scenario, run.log, replace(run.imu, times=run.imu.times + 7), smooth=False).warnings
+    (message,) = (each.message for each in warnings if each.code == "sensor_clock")
+    assert float(message.removesuffix(".").split()[-1]) == pytest.approx(-7, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("change", "code", "words"),
     [

@@ -56,7 +56,7 @@ def checked_samples(run: Run, sensor: Imu | Odometry | None) -> tuple[Samples, l
     faults = list(_upside_down(run, samples)) if isinstance(sensor, Imu) else []
     return samples, [
         *notices,
-        *(faults or _disagreement(trial, samples, score, name)),
+        *(faults or _disagreement(trial, samples, score, name, run.span[0] - samples.times[0])),
         *_gaps(run, samples, name),
     ]
 
@@ -103,8 +103,11 @@ def _upside_down(run: Run, samples: Samples) -> Iterator[Notice]:
         )
 
 
-def _disagreement(trial: _Trial, samples: Samples, score: _Score, name: str) -> Iterator[Notice]:
-    """Distant clocks are tried only where the given one is not plainly the best of those near it."""
+def _disagreement(trial: _Trial, samples: Samples, score: _Score, name: str, lead: float) -> Iterator[Notice]:
+    """Distant clocks are tried only where the given one is not plainly the best of those near it.
+
+    One of them is ``lead``, with which the samples would begin together with the readings.
+    """
     scores = {0.0: score}
 
     def best_about(centre: float, *steps: float) -> float:
@@ -116,14 +119,17 @@ def _disagreement(trial: _Trial, samples: Samples, score: _Score, name: str) -> 
     is_sharp = min(scores[-_WRONG_OFFSET].cost, scores[_WRONG_OFFSET].cost) > score.cost + _CLEAR / 2
     if score.miss < _POOR and is_sharp and scores[best].cost > score.cost - _CLEAR / 2:
         return
-    best = best_about(0.0, *_FAR_OFFSETS)
+    best_about(0.0, *_FAR_OFFSETS)
+    best = best_about(lead, _NEAR_OFFSET)
     for step in (0.15, 0.08, 0.04, 0.02, 0.01):
         best = best_about(best, step)
     if scores[best].cost < score.cost - _CLEAR and scores[best].miss < max(_POOR, 0.7 * score.miss):
         yield Notice(
             "sensor_clock",
             f"The {name} seems to be on another clock: it agrees best with the readings when {best:.2f} s is added "
-            f"to its times. Give --{name.lower()}-time-offset {best:.2f}.",
+            f"to its times. Give --{name.lower()}-time-offset {best:.2f}."
+            + f" It agrees poorly even then, so it may be off by more than the {_FAR_OFFSETS[-1]:g} s that were tried."
+            * (scores[best].miss > _POOR),
         )
     elif score.miss > _POOR:
         yield Notice(
