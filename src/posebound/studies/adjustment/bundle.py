@@ -63,6 +63,7 @@ class Bundle:
     """``values`` are (epochs, slots), and ``sigma`` holds the deviation by which each slot is weighted.
 
     ``sensed`` (epochs, 6) is what other sensors give of the poses. Without it the poses are known, and stay.
+    ``wall_variance`` (epochs, slots) is what walls add. Each row is then scaled down to an error of ``sigma``.
     """
 
     def __init__(
@@ -77,6 +78,7 @@ class Bundle:
         self.sensed, self.velocities, self.robust = sensed, velocities, robust
         self.free = [] if sensed is None else self.problem.freedom.free
         self.sigma: Floats = np.ones(values.shape[1])
+        self.wall_variance: Floats | None = None
         self._prior_weight = np.r_[
             self.problem.freedom.prior_weight[self.free], np.zeros(self.problem.nuisance_count)
         ]
@@ -84,6 +86,14 @@ class Bundle:
 
     def start(self, poses: Poses) -> State:
         return State(poses, np.zeros((len(poses), self.problem.nuisance_count)), np.zeros(len(self.terms)))
+
+    def shares(self, epochs: slice = slice(None)) -> Floats:
+        """The part of each error that counts beside what the walls add."""
+        if self.wall_variance is None:
+            return np.ones((1, 1))
+        # The repeats of a link have the wall's error in common, so together they count it once.
+        repeats = self.terms.scenario._rows.repeats[self.problem.row]
+        return np.asarray(self.sigma / np.sqrt(self.sigma**2 + repeats * self.wall_variance[epochs]))
 
     def chunks(self, state: State, epochs: slice = slice(None)) -> Iterator[Chunk]:
         terms, problem = self.terms, self.problem
@@ -113,10 +123,13 @@ class Bundle:
                 target.T[...] = column
             present = np.isfinite(columns.sum(axis=0))
             columns[:, ~present] = 0.0
-            cost, weights = robust_loss(columns[-1] / self.sigma[:, None])
-            weights = (weights if self.robust else 1.0) * present / self.sigma[:, None] ** 2
             own, prior_errors = self._own_rows(here, poses, which)
             own[:, : len(self.free)] *= gains[:, None, None]
+            if self.wall_variance is not None:
+                shares = self.shares(which).T
+                columns, own = columns * shares, own * shares[:, None]
+            cost, weights = robust_loss(columns[-1] / self.sigma[:, None])
+            weights = (weights if self.robust else 1.0) * present / self.sigma[:, None] ** 2
             curvature = np.einsum("sie,sje->eij", own * weights[:, None], own) + np.diag(
                 self._prior_weight**2
             )
@@ -216,7 +229,7 @@ class Bundle:
             )
             steps = _solved(self.root(chunk.curvature), pull)
             parts.append((chunk.errors - np.einsum("sie,ie->se", chunk.own, steps)).T)
-        return np.concatenate(parts)
+        return np.asarray(np.concatenate(parts) / self.shares(epochs))
 
     def position_roots(self, state: State) -> Floats:
         """(epochs, own, shifts): a root of each position's covariance, as if the orientation were known."""
@@ -249,7 +262,7 @@ class Bundle:
     def plain(self, sensed: Floats | None) -> Bundle:
         """With the same deviations, and no lower weight for an outlier."""
         bundle = Bundle(self.terms, self.values, sensed, self.velocities, robust=False)
-        bundle.sigma = self.sigma
+        bundle.sigma, bundle.wall_variance = self.sigma, self.wall_variance
         return bundle
 
 
