@@ -123,7 +123,7 @@ def _over_time(
     from posebound.views.terminal import printing, tracking_tables
 
     path = read_path(trajectory, source.scenario, table)
-    with source.located(), printing.progress_bar("Bounds") as progress:
+    with source.located(), printing.progress_bar("Finding the bounds along the path") as progress:
         result = bound_track(source.scenario, path, progress=progress)
     within = float(limits.met(result.filter_position_bound_m, result.filter_orientation_bound_rad).mean())
     met, notes = within >= wanted, options.path_notes(path)

@@ -63,7 +63,7 @@ def calibrate(
     sensors, sensor_notes = read_sensors(
         source.scenario.dimension, imu, odometry, sensor_offset, imu_table, odometry_table
     )
-    with source.located(), printing.progress_bar("Fitting") as progress:
+    with source.located(), printing.progress_bar("Fitting offsets and noise") as progress:
         poses = None if truth is None else recordings.read_truth(truth, source.scenario, truth_table)
         result = run(
             source.scenario,

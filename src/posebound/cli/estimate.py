@@ -54,7 +54,7 @@ def estimate(
     outputs = [(output, (".csv", *TUM_SUFFIXES)), (plot, options.FIGURE_SUFFIXES)]
     options.check_outputs(outputs, [*source.inputs, *log])
     readings = recordings.read_readings(log, source.scenario, window, part, table)
-    with source.located(), printing.progress_bar("Epochs") as progress:
+    with source.located(), printing.progress_bar("Estimating each epoch's pose") as progress:
         fit = run(source.scenario, readings, method=method, robust=robust, threads=threads, progress=progress)
     report_fit(source.scenario, log, readings, fit, output, as_json, plot)
 

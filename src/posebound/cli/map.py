@@ -63,7 +63,7 @@ def map_(
     options.check_outputs([*kinds, (plot, options.FIGURE_SUFFIXES)], [*source.inputs, trajectory])
     path = read_path(trajectory, source.scenario, table) if trajectory else None
     notes = options.path_notes(path)
-    with source.located(), printing.progress_bar("Bounds") as progress:
+    with source.located(), printing.progress_bar("Mapping the bounds") as progress:
         over = path or options.changed_region(source.scenario.region, step, yaw_deg)
         result = coverage(
             source.scenario,

@@ -32,7 +32,7 @@ def paper(
     options.check_outputs(
         [(output / f"{name}.{suffix}", ()) for name in FIGURES for suffix in (kind, "csv")], []
     )
-    with printing.progress_bar("Trials") as progress:
+    with printing.progress_bar("Repeating the paper's trials") as progress:
         result = run(trials, seed=seed, threads=threads, progress=progress)
     for name in FIGURES:
         own = [point for point in result.points if point.figure == name]

@@ -75,7 +75,7 @@ def place(
     site = source.scenario.replace(region=options.changed_region(source.scenario.region, step, yaw_deg))
     rules = site.placement.replace(objective=objective) if site.placement and objective else None
     path = read_path(trajectory, site, table) if trajectory else None
-    with source.located(), printing.progress_bar("Layouts") as progress:
+    with source.located(), printing.progress_bar("Preparing the search") as progress:
         result = run(
             site,
             rules,

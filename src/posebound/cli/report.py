@@ -43,7 +43,7 @@ def report(
     options.check_outputs([(output, (".html", ".htm"))], source.inputs)
     site = source.scenario
     region = options.changed_region(site.region or region_about_anchors(site), step, yaw_deg)
-    with source.located(), printing.progress_bar("Bounds") as progress:
+    with source.located(), printing.progress_bar("Mapping the bounds") as progress:
         result = run(
             site,
             limits,

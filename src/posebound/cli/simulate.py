@@ -144,7 +144,7 @@ def simulate(
             printing.warn(notes)
         return
     chosen = {name: _own(name) if ":" in name else name for name in options.split(estimators) or ["ml"]}
-    with source.located(), printing.progress_bar("Trials") as progress:
+    with source.located(), printing.progress_bar("Running trials") as progress:
         result = run(
             source.scenario, chosen, trials=trials or 1000, noise_scale=scales, observed=shares,
             random_poses=random_poses,

@@ -32,7 +32,7 @@ def run_trials(
     from posebound.views.terminal import printing, tracking_tables
 
     path = read_path(trajectory, source.scenario, table)
-    with source.located(), printing.progress_bar("Trials") as progress:
+    with source.located(), printing.progress_bar("Trying the filter and the smoother") as progress:
         scenario = with_noise_scaled(source.scenario, above(scale, "--noise-scale"))
         result = simulate_track(scenario, path, trials=trials, seed=seed, progress=progress)
     bound, notes = result._bound, options.path_notes(path)

@@ -60,7 +60,7 @@ def survey(
         )
     readings = recordings.read_readings(log, source.scenario, window, part, table) if log else None
     ranges = read_between(between, source.scenario, options=between_table) if between else None
-    with source.located(), printing.progress_bar("Surveying") as progress:
+    with source.located(), printing.progress_bar("Finding the anchors' positions") as progress:
         result = run(source.scenario, readings, ranges, between_sigma=sigma, progress=progress)
     remark = f"Surveyed by posebound from {', '.join(each.name for each in inputs)}. {result.frame}"
     write_scenario(output, source, result.scenario, words.safe(remark))

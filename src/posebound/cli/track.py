@@ -51,7 +51,7 @@ def track(
         source.scenario.dimension, imu, odometry, sensor_offset, imu_table, odometry_table
     )
     readings = recordings.read_readings(log, source.scenario, None, part, table, one_at_a_time=True)
-    with source.located(), printing.progress_bar("Tracking") as progress:
+    with source.located(), printing.progress_bar("Tracking the body") as progress:
         result = run(source.scenario, readings, smooth=not causal, progress=progress, **sensors)
     timed = replace(readings, times=result.times, notes={**readings.notes, **notes})
     report_fit(source.scenario, log, timed, result, output, as_json, plot)

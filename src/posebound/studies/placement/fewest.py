@@ -76,6 +76,8 @@ class Fewest:
         if enough:
             enough = self._shrink(enough)
             self._widen_margin(enough)
+        self.brief.pace.subject = ""
+        self.brief.pace.begin("checking the layout")
         return enough
 
     def _grow(self, count: int, last: int | None) -> int | None:
@@ -145,7 +147,10 @@ class Fewest:
         return self._planners[count]
 
     def _attempt(self, count: int, source: int | None, rounds: int) -> Verdict:
-        pace, step, planner = self.brief.pace, next(self._steps), self._planner(count)
+        pace, kind = self.brief.pace, self.brief.rules.move
+        pace.subject = f"trying {count} {kind.removesuffix('s') if count == 1 else kind}"
+        pace.begin()
+        step, planner = next(self._steps), self._planner(count)
         pace.start, pace.end = 1 - 0.8**step, 1 - 0.8 ** (step + 1)
         layout = planner.start.copy() if source is None else self._adapted(source, planner)
         for number in range(rounds):

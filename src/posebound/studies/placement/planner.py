@@ -41,12 +41,20 @@ class Planner:
     def optimise(self, start: Any = None) -> Verdict:
         """The whole search, by default from the scenario's layout."""
         start = self.start if start is None else start
+        pace, starts = self.brief.pace, self.search.starts
+        # The search reports once after each start.
+        pace.begin(
+            *(f"searching from start {n + 1} of {starts}" for n in range(starts)), "refining the best layout"
+        )
         if self.brief.tracked:
             match_scale(self.search, start)
         layouts, repair = self.search.run(start), RivalRepair(self.search)
         if self.brief.tracked:
             layouts.insert(0, polished(self.search, layouts))
-        return self._unless_start_is_better(repair.run(layouts), repair)
+        pace.begin("looking for rival poses")
+        layout = repair.run(layouts)
+        pace.begin("checking the layout")
+        return self._unless_start_is_better(layout, repair)
 
     def best(self) -> Verdict:
         """What the search has found so far."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing
@@ -14,8 +15,8 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.checks import above, share, whole
-from posebound.base.errors import PoseboundError, choice, shown
-from posebound.base.progress import Progress, silent
+from posebound.base.errors import PoseboundError, choice, listed, shown
+from posebound.base.progress import Progress, announce, silent
 from posebound.base.result import Result
 from posebound.base.threads import core_count, serial_algebra
 from posebound.bounds.notices import scenario_notices
@@ -173,12 +174,27 @@ def _finish(
         finished = store.finished(chunks) if store else {}
         left = [chunk for chunk in chunks if chunk not in finished]
         results = on_cluster(campaign, left, scheduler) if scheduler else _on_threads(campaign, left, threads)
+        waiting = deque(left)
+        announce(progress, _caption(campaign, waiting))
         for chunk, result in stack.enter_context(closing(results)):
             finished[chunk] = result
             if store:
                 store.add(chunk, result)
+            # Chunks end in any order, so the earliest that is left gives the caption.
+            while waiting and waiting[0] in finished:
+                waiting.popleft()
+            announce(progress, _caption(campaign, waiting))
             progress(len(finished), len(chunks))
     return finished
+
+
+def _caption(campaign: Campaign, waiting: Sequence[Chunk]) -> str:
+    """A chunk runs all estimators. They come last, since a narrow terminal cuts the end off."""
+    if not waiting:
+        return ""
+    scale, observed = waiting[0].noise_scale, waiting[0].observed
+    links = f" and {100 * observed:g} % of links" if observed < 1 else ""
+    return f"Trying noise ×{scale:g}{links} with {listed(campaign.estimators)}"
 
 
 def _on_threads(campaign: Campaign, chunks: Sequence[Chunk], threads: int | None) -> _Results:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from posebound.base.errors import PoseboundError
+from posebound.base.progress import Captioned
 from posebound.geometry.space import Box
 from posebound.model.placement import Mount, Placement
 from posebound.model.scenario import Scenario
@@ -68,10 +69,17 @@ class Placing:
             order,
         )
         self.running, self._finishing, self._done, self._outcome = True, False, 0.0, dict[str, str]()
+        self._caption = ""
         threading.Thread(target=self._run, daemon=True).start()
 
     def status(self) -> dict[str, Any]:
-        return {"running": self.running, "done": self._done, "finishing": self._finishing, **self._outcome}
+        return {
+            "running": self.running,
+            "done": self._done,
+            "caption": self._caption,
+            "finishing": self._finishing,
+            **self._outcome,
+        }
 
     def finish(self) -> None:
         """Have the best layout so far be the result."""
@@ -85,6 +93,9 @@ class Placing:
         with self._session.lock:
             if self.running:
                 self.running, self._outcome = False, outcome
+
+    def _announce(self, caption: str) -> None:
+        self._caption = caption
 
     def _progress(self, done: float, total: float) -> None:
         self._done = done / total
@@ -124,7 +135,7 @@ class Placing:
             survive_loss=goal.survive_loss,
             tracked=goal.tracked,
             threads=self._session.threads,
-            progress=self._progress,
+            progress=Captioned(self._progress, self._announce),
         )
 
 

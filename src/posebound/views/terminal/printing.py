@@ -6,14 +6,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from rich.console import Console
+from rich.table import Column
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from posebound.base.counts import agreeing
-from posebound.base.progress import Progress, silent
+from posebound.base.progress import Captioned, Progress, silent
 from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 from posebound.views.terminal.text_table import Table
 from posebound.views.words import safe
+
+# The columns that a long caption leaves to the bar, its percentage and its time.
+_BESIDE_CAPTION = 24
 
 
 def _console(stderr: bool = False) -> Console:
@@ -63,13 +67,23 @@ def show_notes(title: str, notes: Mapping[str, int]) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A progress callback that draws on standard error, if that is a terminal."""
+    """A progress callback that draws on standard error, if that is a terminal.
+
+    The ``label`` shows while the work has no caption of its own.
+    """
     console = _console(stderr=True)
     if not console.is_terminal:
         yield silent
         return
+    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
     from rich.progress import Progress as Bar
 
-    with Bar(console=console, transient=True, redirect_stdout=False) as bar:
+    room = Column(no_wrap=True, max_width=max(console.width - _BESIDE_CAPTION, 1))
+    caption = TextColumn("{task.description}", markup=False, table_column=room)
+    columns = caption, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield Captioned(
+            lambda done, total: bar.update(task, completed=done, total=total),
+            lambda text: bar.update(task, description=safe(text or label)),
+        )

@@ -40,9 +40,9 @@ async function follow() {
   try {
     while (scene.placing.running) {
       showPart(true);
-      const { done, finishing } = scene.placing;
+      const { done, caption, finishing } = scene.placing;
       dialog.querySelector("progress").value = done;
-      $("#place-words").textContent = finishing ? "Judging the best layout so far…" : `Trying layouts… ${Math.floor(100 * done)} %`;
+      $("#place-words").textContent = finishing ? "Judging the best layout so far…" : `${caption || "Trying layouts"}… ${Math.floor(100 * done)} %`;
       await new Promise((resume) => setTimeout(resume, POLL_MS));
       scene = await ask("scene");
     }
