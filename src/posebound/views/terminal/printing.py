@@ -14,6 +14,7 @@ from posebound.base.counts import agreeing
 from posebound.base.progress import Captioned, Progress, silent
 from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 from posebound.views.terminal.text_table import Table
+from posebound.views.terminal.wrapping import wrapped
 from posebound.views.words import safe
 
 # The columns that a long caption leaves to the bar, its percentage and its time.
@@ -29,7 +30,11 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str = "", style: str = "", stderr: bool = False) -> None:
-    _console(stderr).print(Text(safe(text), style), soft_wrap=True)
+    console, text = _console(stderr), safe(text)
+    # Scripts search piped output line by line. FORCE_COLOR makes even a pipe count as ``is_terminal``.
+    if console.is_terminal and console.file.isatty():
+        text = wrapped(text, console.width)
+    console.print(Text(text, style), soft_wrap=True)
 
 
 def show(table: Table) -> None:
