@@ -19,9 +19,13 @@ from posebound.views.words import safe
 
 # The columns that a long caption leaves to the bar, its percentage and its time.
 _BESIDE_CAPTION = 24
+# The console of a bar that is being drawn. A note through any other would begin at the end of the bar's line.
+_drawing: list[Console] = []
 
 
 def _console(stderr: bool = False) -> Console:
+    if stderr and _drawing:
+        return _drawing[-1]
     console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         # Piped output is not cut to the width of a terminal that is not there.
@@ -88,7 +92,11 @@ def progress_bar(label: str) -> Iterator[Progress]:
     columns = caption, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
-        yield Captioned(
-            lambda done, total: bar.update(task, completed=done, total=total),
-            lambda text: bar.update(task, description=safe(text or label)),
-        )
+        _drawing.append(console)
+        try:
+            yield Captioned(
+                lambda done, total: bar.update(task, completed=done, total=total),
+                lambda text: bar.update(task, description=safe(text or label)),
+            )
+        finally:
+            _drawing.pop()
