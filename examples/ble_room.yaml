@@ -1,6 +1,6 @@
-# A Bluetooth angle-of-arrival room: four arrays on the ceiling, and a cart with two tags.
-# Each array faces down (rolled by 180°) and hears a 150° cone about its own z axis. It reports
-# azimuth and elevation, with an error in its mounting angle that all its azimuths share.
+# A Bluetooth angle-of-arrival room: arrays on the ceiling, and a cart with two tags.
+# As the example comes, each array faces down (rolled by 180°) and hears a 150° cone about its own z axis.
+# It reports azimuth and elevation, with an error in its mounting angle that all its azimuths share.
 anchors:
   NW: &array {position: [2.5, 6, 3], rpy_deg: [180, 0, 0], boresight: [0, 0, 1], field_of_view: 150 deg}
   NE: {<<: *array, position: [7.5, 6, 3]}

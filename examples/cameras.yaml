@@ -1,4 +1,4 @@
-# Motion capture: four cameras in the corners of a room see the markers of a small rigid body.
+# Motion capture: cameras around a room see the markers of a small rigid body.
 # A camera looks along its own x axis with z up, so a positive pitch tilts it towards the floor.
 anchors:
   C1: {position: [0, 0, 2.8], rpy_deg: [0, 25, 40]}

@@ -1,6 +1,6 @@
-# The paper's cube: eight tags on a 1 m cube, inside eight anchors on a 20 m cube.
-# Geometry and pose from Table IV of Führling et al., "Fundamental Limits of Rigid Body
-# Localization", arXiv 2507.22573. The joint bound is 3.76 cm and 3.04°.
+# The paper's cube, which has eight tags on a 1 m cube, inside eight anchors on a 20 m cube.
+# The original geometry and pose are from Table IV of Führling et al., "Fundamental Limits of Rigid Body
+# Localization", arXiv 2507.22573. The paper's layout has a joint bound of 3.76 cm and 3.04°.
 anchors:
   A1: [-10, -10, -10]
   A2: [10, -10, -10]

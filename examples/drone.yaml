@@ -1,5 +1,5 @@
 # A real drone with two UWB tags, whose pose is unobservable.
-# Coordinates from the MILUV data set (github.com/decargroup/miluv, MIT).
+# The original coordinates are from the MILUV data set (github.com/decargroup/miluv, MIT).
 # No range changes when the drone turns about the line through its tags; drone_imu mends that.
 anchors:
   A0: [3.274, 3.464, 1.809]
@@ -14,7 +14,7 @@ tags:
 pose:
   position: [0.5, -0.5, 0.8]
   rpy_deg: [2, -3, 40]
-confined: {min: [-3, -3.5, 0], max: [3.3, 3.7, 1.6]}   # it flies below the anchors
+confined: {min: [-3, -3.5, 0], max: [3.3, 3.7, 1.6]}   # where it flies; a mirror image elsewhere is no rival
 measurements:
   - type: range
     noise: {model: normal, sigma: 0.1}

@@ -1,6 +1,6 @@
 # The two-tag drone with an IMU and an altimeter.
-# Coordinates from the MILUV data set (github.com/decargroup/miluv, MIT).
-# The IMU's tilt stops the free turn about the line through the tags. The anchors are all at
+# The original coordinates are from the MILUV data set (github.com/decargroup/miluv, MIT).
+# The IMU's tilt stops the free turn about the line through the tags. The data set's anchors are all at
 # nearly one height, so without the altimeter a mirror image above them would fit the ranges too.
 anchors:
   A0: [3.274, 3.464, 1.809]

@@ -1,5 +1,6 @@
 # A robot whose camera sees landmarks on the walls.
 # The camera is the body's tag, and the landmarks are the anchors.
+# A camera looks along its own x axis, and a negative pitch tilts it up.
 anchors:
   L1: [6, 0.5, 0.6]
   L2: [6, 1.5, 1.8]
@@ -9,7 +10,7 @@ anchors:
   L6: [4, 4, 1.5]
   L7: [5, 0, 1.4]
 tags:
-  camera: {position: [0.2, 0, 0.5], rpy_deg: [0, -10, 0]}   # it looks forwards, and 10° up
+  camera: {position: [0.2, 0, 0.5], rpy_deg: [0, -10, 0]}
 pose: {position: [1, 1.8, 0], yaw_deg: 5}
 measurements:
   - type: pixel

@@ -1,4 +1,4 @@
-# Two lighthouses and a tracker with four photodiodes.
+# Lighthouses and a tracker with four photodiodes.
 # Each lighthouse turns two planes of light about its z axis, tilted by 30° either way.
 # A photodiode reports the rotor's angle at which each plane met it.
 anchors:

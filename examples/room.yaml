@@ -2,19 +2,20 @@
 # Bare numbers are metres, radians and seconds. A number may carry a unit: 10 cm, 3 deg, 0.3 ns.
 version: 1
 
+# position_sigma is an anchor's survey error. Anchors all at one height let a mirror image fit the ranges.
 anchors:                     # in the world frame; two coordinates everywhere make a planar problem
   A1: [0, 0, 2.9]
-  A2: [12, 0, 0.3]           # mixed heights keep a mirror image from fitting the ranges
+  A2: [12, 0, 0.3]
   A3: [12, 8, 2.9]
   A4: [0, 8, 0.3]
   A5: [6, 0, 0.3]
-  A6: {position: [6, 8, 2.9], position_sigma: 1 cm}   # with its survey error
+  A6: {position: [6, 8, 2.9], position_sigma: 1 cm}
 # anchors_file: anchors.csv  # in place of 'anchors': a table, or your system's own layout file
 
-tags:                        # in the body frame
+tags:                        # in the body frame; with all at one height, the tilt is hard to tell
   T1: [0.5, 0, 0.2]
   T2: [-0.4, 0.4, 0.2]
-  T3: [-0.4, -0.4, 0.9]      # on a mast; with all three at one height, the tilt would be hard to tell
+  T3: [-0.4, -0.4, 0.9]
 
 pose: {position: [4, 3, 1], rpy_deg: [0, 0, 30]}
 confined: {min: [0, 0, 0], max: [12, 8, 2]}   # where the cart can be; a mirror image elsewhere is no rival

@@ -1,7 +1,7 @@
-# A real trolley with three UWB tags among eight anchors, in the plane.
-# Coordinates from Jiang, Wang, Shen, Li, Ren, Mu and Wu, "Efficient Planar Pose Estimation via
+# A real trolley with three UWB tags in the plane.
+# The original coordinates are from Jiang, Wang, Shen, Li, Ren, Mu and Wu, "Efficient Planar Pose Estimation via
 # UWB Measurements", ICRA 2023 (github.com/LIAS-CUHKSZ/Efficient-Pose-Estimation-via-UWB-measurements, MIT).
-# The tags are only 30 cm apart, so 10 cm of range noise leaves 4.2 cm in position but 8.7° in yaw.
+# In their layout, with tags only 30 cm apart, 10 cm of range noise leaves 4.2 cm in position but 8.7° in yaw.
 anchors:
   a0: [-3.4203, 3.0053]
   a1: [0.0016, 3.011]

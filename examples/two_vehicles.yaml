@@ -1,5 +1,5 @@
 # One vehicle locating another, in the plane.
-# The anchors are the corners of the first car, which anchor_pose puts on the road. Ranges alone
+# The anchors are on the first car, which anchor_pose puts on the road. Ranges alone
 # fix the distance well but the sideways position poorly, so the front corners measure azimuth too.
 anchors:
   front_left: [2.2, 0.9]

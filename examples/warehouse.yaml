@@ -1,6 +1,6 @@
 # A vehicle on UWB in a 40 × 25 × 6 m warehouse with shelves.
-# The floor fixes its height and tilt. Shelves block links, and each anchor has an antenna delay
-# and a survey error. The anchors are spaced evenly along the walls; 'posebound place' does better.
+# The floor fixes its height and tilt. Shelves block links. The example comes with an antenna delay
+# and a survey error for each anchor, and with even spacing along the walls, which 'posebound place' beats.
 anchors:
   A1: {position: [0, 0, 5.5], position_sigma: &survey 2 cm}
   A2: {position: [10.8, 0, 5.5], position_sigma: *survey}

@@ -62,7 +62,7 @@ def test_each_output_is_the_next_input(cli):
     )
     # The noise is 1 cm, and two anchors have a survey error as large.
     assert 0.0097 < calibration.json["groups"][0]["sigma"] < 0.0142
-    assert "# with its survey error" in Path("fit.yaml").read_text()
+    assert "# in the body frame" in Path("fit.yaml").read_text()
     for output in ("poses.csv", "poses.tum"):
         assert cli("estimate", "fit.yaml", "log.csv", "-o", output, "--json").json["statuses"]["fine"] == 400
         result = cli("evaluate", "fit.yaml", output, "--truth", "truth.tum", "--plot", "e.png", "--json").json

@@ -26,7 +26,7 @@ _MAX_DEVICES = 10_000
 # Anchors within this span of heights, in metres, are taken to hang a little above the tag.
 _LEVEL, _BELOW = 0.5, 1.0
 _TEMPLATE = """\
-# From the anchors' positions in {log}. Check the tags, the pose and the noise, which are guesses.
+# The anchors began at their positions in {log}. The tags, the pose and the noise began as guesses; check them.
 version: 1
 
 anchors:

@@ -35,8 +35,8 @@ _TEMPLATE = """\
 # A trolley with two UWB tags, on a floor plan. All but the plan began as a guess at your body and sensors.
 floor_plan:
 {plan}
-materials:
-  {wall}: {{sigma: 10 cm, excess: 10 cm}}   # what each crossing adds; 'posebound calibrate' fits it to a log
+materials:   # what each crossing adds; 'posebound calibrate' fits it to a log
+  {wall}: {{sigma: 10 cm, excess: 10 cm}}
 anchors:   # 'posebound place' chooses places for them
 {anchors}
 tags:
@@ -49,7 +49,8 @@ measurements:
     noise: {{model: normal, sigma: 5 cm}}
     max_range: {max_range}
     max_walls: {max_walls}
-region: {{z: {z}, step: {step}, yaw_deg: [0, 90]}}   # without an extent, the plan's free space
+# A region without an extent is the plan's free space.
+region: {{z: {z}, step: {step}, yaw_deg: [0, 90]}}
 placement:
   within: [{{surface: walls, z: {height}}}]
   min_spacing: 1 m
