@@ -79,19 +79,13 @@ def test_changes_read_back_and_comments_stay(source, name, change):
     write_scenario(path, source, changed, "Changed.")
     assert_same(path, changed)
     if name.endswith("yaml"):
-        for comment in (
-            "head",
-            "on the walls",
-            "first",
-            "between",
-            "second",
-            "last",
-            "measured",
-            "guessed",
-            "the second group",
-            "tail",
-        ):
-            assert f"# {comment}\n" in path.read_text()
+        text = path.read_text()
+        for comment in ("head", "on the walls", "between", "the second group", "tail"):
+            assert f"# {comment}\n" in text
+        for comment, changed_by in (("first", "anchors"), ("second", "anchors"), ("measured", "tags")):
+            assert f"# {'before editing: ' * (change == changed_by)}{comment}\n" in text
+        assert ("# last" in text) == (change != "anchors")
+        assert ("# before editing: guessed" if "group" in change else "# guessed") in text
     else:
         assert json.loads(path.read_text())["anchor_pose"]["position"] == [1, 2, 3]
 

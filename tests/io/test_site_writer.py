@@ -43,13 +43,15 @@ def described(walls):
     st.sampled_from([SITE, BARE]),
     st.sampled_from([".yaml", ".json"]),
 )
-def test_any_list_of_walls_reads_back_and_no_comment_is_lost(tmp_path, chosen, text, suffix):
+def test_any_list_of_walls_reads_back_and_those_that_stay_keep_their_comments(tmp_path, chosen, text, suffix):
     old = parse_scenario(SITE, tmp_path / "old.yaml").scenario.walls
     choices = [*old, pb.Wall([[5, 0], [5, 5], [6, 6]], [0, 1], "no"), pb.Wall([[7, 0], [7, 5]])]
     walls = [choices[index] for index in chosen]
     scenario, new_text = written(tmp_path, text, suffix, walls=walls)
     assert described(scenario.walls) == described(walls)
-    assert suffix == ".json" or new_text.count("#") >= text.count("#")
+    if suffix == ".yaml" and text is SITE and chosen == sorted(set(chosen)):
+        for index, room in enumerate(("kitchen", "office", "store")):
+            assert (f"  # the {room}\n" in new_text) == (index in chosen)
 
 
 def test_a_wall_that_stays_keeps_its_text(tmp_path):

@@ -61,7 +61,7 @@ def test_found_positions_and_densities_are_written_into_the_users_text(path, tmp
         anchors=source.scenario.anchors.replace(positions=places),
         motion=source.scenario.motion.replace(angular_acceleration_noise_density=0.5),
     )
-    write_scenario(tmp_path / "out.yaml", source, changed, "Surveyed.")
+    write_scenario(tmp_path / "out.yaml", source, changed, "Surveyed by posebound.")
     text = " ".join((tmp_path / "out.yaml").read_text().split())
-    assert "A2: {position: [4, 0, 2.5]} # above the door A3: {}" in text
-    assert "density: 0.30, angular_acceleration_noise_density: 0.5} # a guess" in text
+    assert "A2: {position: [4, 0, 2.5]} # before the survey: above the door A3: {}" in text
+    assert "density: 0.30, angular_acceleration_noise_density: 0.5} # before the survey: a guess" in text

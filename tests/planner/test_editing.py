@@ -64,7 +64,8 @@ def test_every_edit_reaches_the_file_and_its_comments_stay(client, path):
     assert (scenario.measurements[0].anchors, scenario.placement.fixed) == (("A1", "A3", "A5", "A6"), ("A5",))
     assert [(wall.z.tolist(), wall.material) for wall in scenario.walls] == [([0, 3], "brick")]
     assert (len(scenario.region.polygon), scenario.region.max[2]) == (3, 1.5)
-    assert all(comment in path.read_text() for comment in ("# A hall.", "# by the door", "# the floor"))
+    comments = [line[line.index("#") :] for line in path.read_text().splitlines() if "#" in line]
+    assert comments == ["# A hall.", "# before editing: by the door", "# before editing: the floor"]
 
 
 def test_undoing_past_a_save_brings_back_the_files_own_text(client, path):

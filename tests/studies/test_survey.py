@@ -247,7 +247,7 @@ def test_the_command_writes_a_scenario_whose_survey_error_reaches_the_bound(cli,
     ).json
     assert result["anchors"]["A4"]["position"] == pytest.approx([0, 6], abs=0.1)
     assert result["between_notes"] == {"rows without a range above zero, skipped": 1}
-    assert "# by the door" in (tmp_path / "found.yaml").read_text().splitlines()[5]
+    assert "# before the survey: by the door" in (tmp_path / "found.yaml").read_text().splitlines()[5]
     found = pb.load(tmp_path / "found.yaml")
     exact = found.replace(anchors=found.anchors.replace(position_sigma=0.0))
     assert pb.bound(found).position_bound_m > 1.05 * pb.bound(exact).position_bound_m

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +18,23 @@ from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.representer import RoundTripRepresenter
 from ruamel.yaml.resolver import VersionedResolver
 
+from posebound.base.errors import KeyPath
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import ORIENTATION_KEYS
+from posebound.io.scenarios import comments, headers
 from posebound.io.scenarios.fields import as_fields, device_fields, group_fields
 from posebound.io.scenarios.groups import SECTIONS
 from posebound.io.scenarios.nodes import as_name, as_node, styled, update_keys
 from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
 from posebound.io.scenarios.site_writer import edit_site
 from posebound.io.text import write_text
+from posebound.io.yaml_tree import parse_tree
 from posebound.model.layout import Layout
 from posebound.model.scenario import Scenario
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 # Keys whose values are dataclasses, or mappings of them, with fields that are named as in the file.
 _SECTIONS = ("motion", "materials")
-_COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
-_QUOTED = re.compile(r"""(?<!\w)(?:"(?:[^"\\]|\\.)*"|'[^']*')""")
 
 
 class _AsTyped(VersionedResolver):
@@ -51,17 +53,65 @@ class _OwnAliasesOnly(RoundTripRepresenter):
         return not getattr(getattr(data, "anchor", None), "value", None)
 
 
-def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str | None = None) -> None:
+def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str = "") -> None:
     """Write ``source`` with the devices, groups, motion and site of ``changed``; in YAML, under a ``remark``."""
+    lines = comments.split_lines(source.text)
+    tree = _editable(comments.without_comments(lines), source)
+    _rebase_files(tree, source.path.parent, path.parent)
+    _edit(tree, source, changed)
+    if path.suffix.lower() == ".json":
+        text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
+    else:
+        # A path that leads to the same file from another folder has not changed.
+        old = copy.deepcopy(source.tree)
+        _rebase_files(old, source.path.parent, path.parent)
+        text, new = _dumped(tree, path)
+        outdated = headers.outdated(source.scenario, changed, remark)
+        kept = [
+            comment
+            for comment in comments.followed(lines, old, new, headers.step_of(remark))
+            if not comment.text.startswith(outdated)
+        ]
+        if sum(_open_up(tree, comment.path) for comment in kept if comment.path and comment.text):
+            text, new = _dumped(tree, path)
+        text = (f"# {remark}\n" if remark else "") + comments.with_comments(text, new, kept)
+    parse_scenario(text, path)
+    write_text(path, text)
+
+
+def _yaml() -> YAML:
     yaml = YAML()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsTyped, True, 1_000_000
     yaml.Representer = _OwnAliasesOnly
     yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
+
+
+def _editable(text: str, source: ScenarioFile) -> Any:
     try:
-        tree = None if source.text.lstrip().startswith("{") else yaml.load(source.text)
+        tree = None if text.lstrip().startswith("{") else _yaml().load(text)
     except YAMLError:
         tree = None
-    tree = _from_tree(source.tree) if tree is None else _unshared(tree)
+    return _from_tree(source.tree) if tree is None else _unshared(tree)
+
+
+def _dumped(tree: Any, path: Path) -> tuple[str, Any]:
+    """The text, and the tree that knows its lines."""
+    stream = io.StringIO()
+    _yaml().dump(tree, stream)
+    return stream.getvalue(), parse_tree(stream.getvalue(), path)
+
+
+def _open_up(node: Any, path: KeyPath) -> bool:
+    """An entry with a comment needs a line of its own, also within brackets. True if it had none."""
+    opened = False
+    for key in path:
+        opened |= bool(node.fa.flow_style())
+        node = styled(node, flow=False)[key]
+    return opened
+
+
+def _edit(tree: Any, source: ScenarioFile, changed: Scenario) -> None:
     for key, frame in (("anchors", source.anchor_pose), ("tags", None)):
         _edit_layout(
             tree,
@@ -69,42 +119,17 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
             _in_frame(getattr(source.scenario, key), frame),
             _in_frame(getattr(changed, key), frame),
         )
-        _rebase(tree, f"{key}_file", source.path.parent, path.parent)
-    _rebase(tree, "floor_plan", source.path.parent, path.parent)
-    if source.scenario.placement:
-        _rebase(tree["placement"], "candidates_file", source.path.parent, path.parent)
-    groups = tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
-    for node, old, new in zip(groups, source.scenario.measurements, changed.measurements, strict=True):
+    for node, old, new in zip(_groups(tree), source.scenario.measurements, changed.measurements, strict=True):
         update_keys(node, group_fields(old), group_fields(new))
-        for key in SECTIONS:
-            if isinstance(node.get(key), str) or "path" in (node.get(key) or ()):
-                _rebase(node, key, source.path.parent, path.parent)
     for key in _SECTIONS:
         _edit_section(
             tree, key, *(as_fields(getattr(each, key, None)) for each in (source.scenario, changed))
         )
     edit_site(tree, source.scenario, changed)
-    if path.suffix.lower() == ".json":
-        text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
-    else:
-        stream = io.StringIO()
-        yaml.dump(tree, stream)
-        heading = f"# {remark}\n" if remark else ""
-        text = _with_comments(heading + stream.getvalue(), source.text)
-    parse_scenario(text, path)
-    write_text(path, text)
 
 
-def _comments(text: str) -> Iterable[str]:
-    for line in text.splitlines():
-        if found := _COMMENT.search(_QUOTED.sub(lambda quoted: "_" * len(quoted[0]), line)):
-            yield line[found.start() :].rstrip()
-
-
-def _with_comments(text: str, original: str) -> str:
-    """A comment whose key is gone moves to the end."""
-    lost = [comment for comment in _comments(original) if comment not in text]
-    return text + "".join(f"{comment}\n" for comment in lost)
+def _groups(tree: Any) -> list[Any]:
+    return tree["measurements"] if isinstance(tree["measurements"], list) else [tree["measurements"]]
 
 
 def _from_tree(value: Any) -> Any:
@@ -138,8 +163,7 @@ def _for_json(value: Any) -> Any:
 def _unshared(node: Any) -> Any:
     """Mappings that an alias or a merge shares get copies of their own, so that an edit changes one only."""
     if isinstance(node, CommentedMap) and (node.merge or node.anchor.value):
-        shared, node = node, styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
-        node.ca.items.update(shared.ca.items)
+        node = styled(CommentedMap(node.items()), bool(node.fa.flow_style()))
     for key in list(node) if isinstance(node, Mapping) else range(len(node)):
         if isinstance(node[key], Mapping | list) and (own := _unshared(node[key])) is not node[key]:
             node[key] = own
@@ -192,6 +216,20 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
             for form in ORIENTATION_KEYS:
                 node.pop(form, None)
         update_keys(node, before[name], fields)
+
+
+def _rebase_files(tree: Any, folder: Path, new_folder: Path) -> None:
+    holders = [(tree, key) for key in ("anchors_file", "tags_file", "floor_plan")]
+    holders += [(tree.get("placement"), "candidates_file"), (tree.get("motion"), "kalibr")]
+    holders += [
+        (group, key)
+        for group in _groups(tree)
+        for key in SECTIONS
+        if isinstance(group.get(key), str) or "path" in (group.get(key) or ())
+    ]
+    for holder, key in holders:
+        if isinstance(holder, Mapping):
+            _rebase(holder, key, folder, new_folder)
 
 
 def _rebase(tree: Any, key: str, folder: Path, new_folder: Path) -> None:
