@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import stats
-from support import ROOT
+from support import ROOT, example
 
 import posebound as pb
 from posebound.io.scenarios.schema import ScenarioSpec
@@ -123,6 +123,46 @@ def test_the_examples_and_references_survive(tmp_path):
         scenario = pb.load(file)
         scenario.save(tmp_path / "saved.yaml")
         assert_same(scenario, pb.load(tmp_path / "saved.yaml"), file.name)
+
+
+def test_any_change_survives_in_an_edit_of_a_file(tmp_path):
+    whole, room, like = everything(tmp_path), example("room"), tmp_path / "like.yaml"
+    whole.save(like)
+    like.write_text(like.read_text().replace("anchors:\n", "anchors:  # mine\n", 1))
+    backwards = room.replace(
+        anchors=room.anchors._take([5, 4, 0], ["A6", "A5", "A1"]), region=None, pose=None
+    )
+    path = tmp_path / "elsewhere" / "saved.yaml"
+    path.parent.mkdir()
+    for scenario, source, comment in (
+        (room, like, "# mine"),
+        (whole.replace(motion=pb.Motion("imu"), floor_plan=None, region=None), like, "# mine"),
+        (whole, ROOT / "examples" / "room.yaml", "# in the world frame"),
+        (backwards, ROOT / "examples" / "room.yaml", "# in the world frame"),
+    ):
+        scenario.save(path, like=source)
+        assert_same(scenario, pb.load(path))
+        assert comment in path.read_text()
+
+
+def test_like_writes_what_the_command_does(tmp_path, cli):
+    (tmp_path / "site.yaml").write_text(
+        "anchors:\n  A: [0, 0]\n  B: [400 cm, 0]  # exact\n  C: {}  # unknown\ntags: {T: [0, 0]}\n"
+        "measurements: {type: range, noise: {model: normal, sigma: 3 cm}}\n"
+    )
+    (tmp_path / "tape.csv").write_text("from,to,distance\nA,B,4\nA,C,3\nB,C,5\n")
+    assert cli("survey", "site.yaml", "--between", "tape.csv", "-o", "theirs.yaml").status == 0
+    found = pb.survey(pb.load("site.yaml"), between=[("A", "B", 4), ("A", "C", 3), ("B", "C", 5)]).scenario
+    found.save("site.yaml", like="site.yaml")
+    theirs = (tmp_path / "theirs.yaml").read_text().partition("\n")[2]
+    assert "# before the survey: unknown" in theirs
+    assert (tmp_path / "site.yaml").read_text() == theirs.replace("the survey", "editing")
+    for name, like, message in (
+        ("a.csv", "site.yaml", "is for a scenario file"),
+        ("a.yaml", ROOT / "examples" / "room.yaml", "3 coordinates"),
+    ):
+        with pytest.raises(pb.PoseboundError, match=message):
+            found.save(name, like=like)
 
 
 def test_an_own_type_is_named_and_what_a_file_cannot_hold_is_refused(tmp_path):

@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,21 @@ class Scenario(Result):
     def replace(self, **changes: Any) -> Scenario:
         """A copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
+
+    def save(
+        self, path: str | PathLike[str], *, like: str | PathLike[str] | None = None, **options: Any
+    ) -> None:
+        """Write a .yaml or .json scenario, the mounting list as .csv, or the figure.
+
+        With ``like``, the path of a scenario file, it is written as an edit of that file, as the commands do. That
+        keeps the file's comments, and its text wherever a value has not changed.
+        """
+        if like is None:
+            super().save(path, **options)
+        elif fspath(path).lower().endswith((".yaml", ".yml", ".json")):
+            super().save(path, like=like, **options)
+        else:
+            raise PoseboundError("is for a scenario file; end the name in .yaml or .json", ("like",))
 
     def __repr__(self) -> str:
         kinds = ", ".join(group.type.name for group in self.measurements)

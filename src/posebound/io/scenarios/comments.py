@@ -123,7 +123,9 @@ def with_comments(text: str, tree: Table, comments: list[Comment]) -> str:
     lines = ["", *_LINE_BREAK.split(text)]
     above: dict[int, str] = defaultdict(str)
     for comment in comments:
-        number = len(lines) - 1 if comment.path is None else (comment.path and line_of(tree, comment.path)) or 1
+        number = (
+            len(lines) - 1 if comment.path is None else (comment.path and line_of(tree, comment.path)) or 1
+        )
         if old := comment.beside:
             # In its old column, if there is room.
             gap = old.gap if lines[number] == old.code else " " * min(max(len(old.gap), 1), 2)

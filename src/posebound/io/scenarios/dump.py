@@ -21,6 +21,7 @@ from posebound.model.layout import Layout
 from posebound.model.placement import Placement
 from posebound.model.scenario import Scenario
 from posebound.sensors.noise.registry import BUILT_IN_NOISES
+from posebound.sensors.types.definition import MeasurementType
 from posebound.sensors.types.registry import BUILT_IN_TYPES
 
 _LINE_WIDTH = 110
@@ -28,12 +29,7 @@ _LINE_WIDTH = 110
 
 def save_scenario(path: Path, scenario: Scenario) -> None:
     """As YAML or JSON. It names its floor plan and your own types, and holds everything else itself."""
-    for index, group in enumerate(scenario.measurements):
-        if group.noise is not None and type(group.noise) not in BUILT_IN_NOISES:
-            raise PoseboundError(
-                f"{type(group.noise).__name__} is code of your own, which a scenario file cannot hold",
-                ("measurements", index, "noise"),
-            )
+    types = own_types(scenario)
     tree = _tree(scenario, path.parent)
     text = (
         json.dumps(tree, indent=1, ensure_ascii=False) + "\n"
@@ -41,10 +37,19 @@ def save_scenario(path: Path, scenario: Scenario) -> None:
         else _yaml(tree)
     )
     # A file that could not be read again is not written.
-    parse_scenario(
-        text, path, [group.type for group in scenario.measurements if group.type not in BUILT_IN_TYPES]
-    )
+    parse_scenario(text, path, types)
     write_text(path, text)
+
+
+def own_types(scenario: Scenario) -> list[MeasurementType]:
+    """Those that a file can only name. A noise model of your own is refused."""
+    for index, group in enumerate(scenario.measurements):
+        if group.noise is not None and type(group.noise) not in BUILT_IN_NOISES:
+            raise PoseboundError(
+                f"{type(group.noise).__name__} is code of your own, which a scenario file cannot hold",
+                ("measurements", index, "noise"),
+            )
+    return [group.type for group in scenario.measurements if group.type not in BUILT_IN_TYPES]
 
 
 def _tree(scenario: Scenario, folder: Path) -> dict[str, Any]:
@@ -53,8 +58,8 @@ def _tree(scenario: Scenario, folder: Path) -> dict[str, Any]:
         "anchors": _devices(scenario.anchors),
         "tags": _devices(scenario.tags),
         "measurements": [group_fields(group) for group in scenario.measurements],
-        "floor_plan": scenario.floor_plan and _floor_plan(scenario.floor_plan, folder),
-        "placement": scenario.placement and _placement(scenario.placement),
+        "floor_plan": scenario.floor_plan and plan_fields(scenario.floor_plan, folder),
+        "placement": scenario.placement and placement_fields(scenario.placement),
     }
     tree |= {
         key: as_fields(getattr(scenario, key)) for key in scenario.__dataclass_fields__ if key not in tree
@@ -67,7 +72,7 @@ def _devices(layout: Layout) -> dict[str, Any]:
     return {name: each["position"] if list(each) == ["position"] else each for name, each in devices.items()}
 
 
-def _floor_plan(plan: FloorPlan, folder: Path) -> dict[str, Any]:
+def plan_fields(plan: FloorPlan, folder: Path) -> dict[str, Any]:
     if plan.source is None:
         raise PoseboundError(
             "was not read from a file, and a scenario file can only name one; give its faces as 'walls' instead",
@@ -81,7 +86,7 @@ def _floor_plan(plan: FloorPlan, folder: Path) -> dict[str, Any]:
     return fields
 
 
-def _placement(placement: Placement) -> dict[str, Any]:
+def placement_fields(placement: Placement) -> dict[str, Any]:
     fields = as_fields(placement)
     if names := fields.pop("candidate_names", None):
         fields["candidates"] = dict(zip(names, fields["candidates"], strict=True))

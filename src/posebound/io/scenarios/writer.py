@@ -18,13 +18,14 @@ from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.representer import RoundTripRepresenter
 from ruamel.yaml.resolver import VersionedResolver
 
-from posebound.base.errors import KeyPath
+from posebound.base.errors import KeyPath, PoseboundError
 from posebound.geometry.pose import Pose
 from posebound.geometry.rotations import ORIENTATION_KEYS
 from posebound.io.scenarios import comments, headers
+from posebound.io.scenarios.dump import own_types
 from posebound.io.scenarios.fields import as_fields, device_fields, group_fields
 from posebound.io.scenarios.groups import SECTIONS
-from posebound.io.scenarios.nodes import as_name, as_node, styled, update_keys
+from posebound.io.scenarios.nodes import as_name, as_node, replace_key, styled, update_items, update_keys
 from posebound.io.scenarios.reader import ScenarioFile, parse_scenario
 from posebound.io.scenarios.site_writer import edit_site
 from posebound.io.text import write_text
@@ -54,11 +55,18 @@ class _OwnAliasesOnly(RoundTripRepresenter):
 
 
 def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: str = "") -> None:
-    """Write ``source`` with the devices, groups, motion and site of ``changed``; in YAML, under a ``remark``."""
+    """Write ``changed`` as an edit of ``source``; in YAML, with its comments and under a ``remark``."""
+    types = own_types(changed)
+    if changed.dimension != source.scenario.dimension:
+        raise PoseboundError(
+            f"has points of {source.scenario.dimension} coordinates, so this scenario is no edit of it; "
+            "save it without 'like'",
+            file=source.path,
+        )
     lines = comments.split_lines(source.text)
     tree = _editable(comments.without_comments(lines), source)
     _rebase_files(tree, source.path.parent, path.parent)
-    _edit(tree, source, changed)
+    _edit(tree, source, changed, path.parent)
     if path.suffix.lower() == ".json":
         text = json.dumps(_for_json(tree), indent=1, ensure_ascii=False) + "\n"
     else:
@@ -75,7 +83,7 @@ def write_scenario(path: Path, source: ScenarioFile, changed: Scenario, remark: 
         if sum(_open_up(tree, comment.path) for comment in kept if comment.path and comment.text):
             text, new = _dumped(tree, path)
         text = (f"# {remark}\n" if remark else "") + comments.with_comments(text, new, kept)
-    parse_scenario(text, path)
+    parse_scenario(text, path, types)
     write_text(path, text)
 
 
@@ -111,7 +119,7 @@ def _open_up(node: Any, path: KeyPath) -> bool:
     return opened
 
 
-def _edit(tree: Any, source: ScenarioFile, changed: Scenario) -> None:
+def _edit(tree: Any, source: ScenarioFile, changed: Scenario, folder: Path) -> None:
     for key, frame in (("anchors", source.anchor_pose), ("tags", None)):
         _edit_layout(
             tree,
@@ -119,13 +127,21 @@ def _edit(tree: Any, source: ScenarioFile, changed: Scenario) -> None:
             _in_frame(getattr(source.scenario, key), frame),
             _in_frame(getattr(changed, key), frame),
         )
-    for node, old, new in zip(_groups(tree), source.scenario.measurements, changed.measurements, strict=True):
-        update_keys(node, group_fields(old), group_fields(new))
+    _edit_groups(tree, *(list(map(group_fields, each.measurements)) for each in (source.scenario, changed)))
     for key in _SECTIONS:
         _edit_section(
             tree, key, *(as_fields(getattr(each, key, None)) for each in (source.scenario, changed))
         )
-    edit_site(tree, source.scenario, changed)
+    edit_site(tree, source.scenario, changed, folder)
+
+
+def _edit_groups(tree: Any, old: list[dict[str, Any]], new: list[dict[str, Any]]) -> None:
+    if len(old) == len(new):
+        for node, before, after in zip(_groups(tree), old, new, strict=True):
+            update_keys(node, before, after)
+        return
+    tree["measurements"] = CommentedSeq(_groups(tree))
+    update_items(tree, "measurements", old, new)
 
 
 def _groups(tree: Any) -> list[Any]:
@@ -174,11 +190,13 @@ def _edit_section(tree: Any, key: str, old: Any, new: Any) -> None:
     """Touch only the values that have changed, however deep they lie."""
     if old == new:
         return
-    if not (isinstance(tree.get(key), Mapping) and isinstance(old, Mapping) and isinstance(new, Mapping)):
-        tree[as_name(key)] = as_node(new)
+    deep = all(isinstance(each, Mapping) for each in (tree.get(key), old, new))
+    # A pose goes as a whole, since the file may give its orientation in another form.
+    if not deep or not new or key == "mount":
+        replace_key(tree, key, old, new)
         return
-    for inner, value in new.items():
-        _edit_section(tree[key], inner, old.get(inner), value)
+    for inner in {**old, **new}:
+        _edit_section(tree[key], inner, old.get(inner), new.get(inner))
 
 
 def _in_frame(layout: Layout, frame: Pose | None) -> Layout:
@@ -194,7 +212,7 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         {name: device_fields(layout, index) for index, name in enumerate(layout.names)}
         for layout in (old, new)
     )
-    if before == after:
+    if list(before.items()) == list(after.items()):
         return
     if tree.get(f"{key}_file") not in (None, "null", "~"):
         tree.insert(list(tree).index(f"{key}_file"), key, CommentedMap())
@@ -215,7 +233,12 @@ def _edit_layout(tree: Any, key: str, old: Layout, new: Layout) -> None:
         if any(before[name].get(form) != fields.get(form) for form in ORIENTATION_KEYS):
             for form in ORIENTATION_KEYS:
                 node.pop(form, None)
+        if before[name].get("field_of_view_deg") != fields.get("field_of_view_deg"):
+            node.pop("field_of_view", None)
         update_keys(node, before[name], fields)
+    # The order of the devices is that of the links.
+    for name in after:
+        devices.move_to_end(name)
 
 
 def _rebase_files(tree: Any, folder: Path, new_folder: Path) -> None:

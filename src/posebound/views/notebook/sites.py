@@ -67,13 +67,17 @@ class ScenarioView(View):
             raise PoseboundError("a planar problem has no view from the side", ("quantity",))
         draw_scenario(axes, self.result, (0, 1) if quantity == "above" else (0, 2))
 
-    def write(self, path: Path, devices: str = "anchors") -> None:
-        from posebound.io.scenarios.dump import save_scenario
+    def write(self, path: Path, devices: str = "anchors", like: FilePath | None = None) -> None:
+        from posebound.io.scenarios.dump import own_types, save_scenario
+        from posebound.io.scenarios.reader import read_scenario
+        from posebound.io.scenarios.writer import write_scenario
 
         if path.suffix.lower() == ".csv":
             write_table(path, self.columns(devices))
-        else:
+        elif like is None:
             save_scenario(path, self.result)
+        else:
+            write_scenario(path, read_scenario(like, own_types(self.result), unplaced=True), self.result)
 
 
 def _limits(requirement: Requirement | None, scenario: Scenario) -> Requirement:
