@@ -85,6 +85,16 @@ def test_wide_polylines_and_meshes_give_both_faces_and_a_thick_wall_holds_no_roo
     assert (plan.free_space ^ floor).area < 0.1
 
 
+def test_a_polyline_keeps_each_width_and_drops_its_splines_control_points(tmp_path):
+    document, space = drawing(unit=10)
+    space.add_lwpolyline([(0, 0, 0.1, 0.1), (10, 0, 0.8, 0.8), (20, 0, 0, 0)], format="xyse")
+    curve = space.add_polyline2d([], dxfattribs={"flags": 4})
+    curve.append_vertices([(0, 5), (10, 10), (20, 5)], dxfattribs={"flags": 8})
+    curve.append_vertices([(10, 15)], dxfattribs={"flags": 16})
+    points = read(tmp_path, document).segments.reshape(-1, 2) / 0.9144
+    assert sorted(set(points[:, 1].round(6))) == [-0.4, -0.05, 0.05, 0.4, 5, 10]
+
+
 def test_what_a_cad_program_hides_is_no_wall(tmp_path):
     document, space = drawing()
     document.layers.add("WALL")

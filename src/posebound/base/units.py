@@ -14,7 +14,7 @@ Quantity = Literal["length", "area", "angle", "time", "power", "pixel", "speed",
 SPEED_OF_LIGHT = 299_792_458.0
 
 _LENGTHS = {"m": 1.0, "km": 1e3, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_LENGTHS |= {"in": 0.0254, "ft": 0.3048}
+_LENGTHS |= {"in": 0.0254, "ft": 0.3048, "yd": 0.9144}
 UNITS: dict[Quantity, dict[str, float]] = {
     "length": _LENGTHS,
     "area": {f"{name}2": size**2 for name, size in _LENGTHS.items()},

@@ -14,6 +14,7 @@ import numpy as np
 
 from posebound.base.arrays import Floats
 from posebound.base.errors import PoseboundError, file_errors, shown
+from posebound.io.plans.dxf_lines import DRAWN, lines_of
 from posebound.io.plans.parts import clipped
 from posebound.io.text import marked_encoding, read_text
 from posebound.model.floor_plan import check_segment_count
@@ -23,16 +24,11 @@ MAX_ENTITIES = 5_000_000
 MAX_NESTING = 32
 # Inside a block, what is drawn on this layer takes the layer of the block's reference.
 _INHERITING = "0"
-# A curve becomes straight pieces that stray from it by at most this share of its size.
-_FLATNESS = 1e-3
-_CURVES = {"LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE", "3DFACE"}
-_FILLS = {"HATCH", "MPOLYGON"}
-_DRAWN = {"LINE", "MLINE", "MESH"} | _CURVES | _FILLS
 _ANNOTATIONS = {"TEXT", "MTEXT", "ATTDEF", "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "POINT"}
 _NO_WALLS = _ANNOTATIONS | {"INSERT", "VIEWPORT", "WIPEOUT", "ACAD_TABLE", "OLE2FRAME"}
 _MODEL = "*Model_Space"
 # The codes of the header's $INSUNITS.
-_UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 14: "dm", 21: "ft"}
+_UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 13: "um", 14: "dm", 21: "ft"}
 
 
 class Drawing:
@@ -66,7 +62,7 @@ class Drawing:
         """The kinds of entity on these layers that may be walls, but cannot be read as lines."""
         kinds: Counter[str] = Counter()
         for (layer, kind), count in self._contents.items():
-            if layer in layers and kind not in _DRAWN | _NO_WALLS:
+            if layer in layers and kind not in DRAWN | _NO_WALLS:
                 kinds[kind] += count
         return kinds
 
@@ -160,7 +156,7 @@ class Drawing:
                 found = list(_placed(inner, entity)) if len(inner) else []
             else:
                 found = (
-                    [np.stack([line[:-1], line[1:]], axis=1) for line in _lines(entity)] if on_layer else []
+                    [np.stack([line[:-1], line[1:]], axis=1) for line in lines_of(entity)] if on_layer else []
                 )
             pieces += found
             total += sum(map(len, found))
@@ -219,48 +215,3 @@ def _placed(segments: Floats, reference: Any) -> Iterator[Floats]:
     for copy in reference.multi_insert() if reference.mcount > 1 else [reference]:
         matrix = np.array(list(copy.matrix44().rows()))
         yield segments @ matrix[:3, :3] + matrix[3, :3]
-
-
-def _lines(entity: Any) -> Iterator[Floats]:
-    """An entity as runs of points (n, 3)."""
-    from ezdxf import path as paths
-
-    kind = entity.dxftype()
-    if kind == "LINE":
-        yield np.array([entity.dxf.start.xyz, entity.dxf.end.xyz])
-    elif kind == "MLINE" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
-        for part in entity.virtual_entities():
-            yield from _lines(part)
-    elif kind == "MESH":
-        corners = np.array([tuple(corner) for corner in entity.vertices])
-        yield from (corners[[*face, face[0]]] for face in entity.faces)
-    elif kind in _CURVES or kind in _FILLS:
-        for outline in paths.from_hatch(entity) if kind in _FILLS else [paths.make_path(entity)]:
-            for run in filter(len, outline.sub_paths()):
-                size = np.ptp([point.xyz for point in run.control_vertices()], axis=0).max()
-                if size > 0:
-                    line = np.array([point.xyz for point in run.flattening(_FLATNESS * size, segments=2)])
-                    yield from _faces(line, _width(entity))
-
-
-def _width(entity: Any) -> float:
-    """A polyline's least width."""
-    if entity.dxftype() == "LWPOLYLINE":
-        widths = [start for (start,) in entity.get_points("s")]
-        return float(entity.dxf.const_width or min(widths[:-1] or widths))
-    if entity.dxftype() == "POLYLINE":
-        widths = [corner.dxf.get("start_width", entity.dxf.default_start_width) for corner in entity.vertices]
-        return float(min(widths[:-1] or widths))
-    return 0.0
-
-
-def _faces(line: Floats, width: float) -> Iterator[Floats]:
-    """The line itself, or the outline of a wall of this width along it."""
-    import shapely
-
-    if not width > 0:
-        yield line
-        return
-    wall = shapely.LineString(line[:, :2]).buffer(width / 2, cap_style="flat", join_style="mitre")
-    for ring in shapely.get_rings(shapely.get_parts(wall)):
-        yield np.insert(shapely.get_coordinates(ring), 2, line[0, 2], axis=1)
