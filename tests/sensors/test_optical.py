@@ -148,6 +148,7 @@ def test_a_scenario_names_a_ros_file_and_its_faults_are_told(tmp_path):
     assert pb.load(tmp_path / "s.yaml").measurements[0].camera == CAMERA
     for old, new, message in (
         ("plumb_bob", "equidistant", "'equidistant' is not supported"),
+        ("distortion_model: plumb_bob", "model: fisheye", "'fisheye' is not supported"),
         ("image_width", "w", "size of the image"),
         ("0., 0., 1.]", "0., 1.]", "nine numbers"),
     ):
@@ -164,3 +165,12 @@ def test_a_bias_of_each_camera_moves_u_and_v_apart():
     expected = np.linalg.inv(rows.T @ np.linalg.solve(0.3**2 * np.eye(32) + 2.0**2 * shared, rows))
     biased = scenario.replace(measurements=group.replace(bias=pb.Bias("anchor", 2.0)))
     assert pb.bound(biased).covariance == pytest.approx(expected, abs=1e-9 * expected.max())
+
+
+def test_four_coefficients_need_their_model(tmp_path):
+    text = "width: 640\nheight: 480\nK: [500, 0, 320, 0, 500, 240, 0, 0, 1]\nD: [-0.02, 0.05, -0.03, 0.01]\n"
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(pb.PoseboundError, match="as a fisheye"):
+        pb.read_camera(tmp_path / "c.yaml")
+    (tmp_path / "c.yaml").write_text(text + "distortion_model: plumb_bob\n")
+    assert pb.read_camera(tmp_path / "c.yaml").distortion[2] == -0.03

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ _DISTORTION = ("distortion_coefficients", "dist_coeffs", "dist_coeff", "distorti
 _WIDTH, _HEIGHT = ("image_width", "width"), ("image_height", "height")
 _SIZE = ("image_size", "cameraResolution", "resolution")
 _PINHOLE_MODELS = ("plumb_bob", "radtan", "rational_polynomial", "")
+_WIDE_MODELS = re.compile(r"(?i)fisheye|equidistant|kannala|omni|\bmei\b")
 
 
 def read_camera(path: FilePath) -> Camera:
@@ -62,13 +64,7 @@ def _camera(entries: Mapping[str, Any]) -> Camera:
     fx, skew, cx, below, fy, cy, *last_row = matrix
     if abs(skew) > 1e-6 * abs(fx) or [below, *last_row] != [0, 0, 0, 1]:
         raise PoseboundError("expected the rows [fx, 0, cx], [0, fy, cy] and [0, 0, 1]", ("camera_matrix",))
-    model = entries.get("distortionmodel") or ""
-    if any(_numbers(entries, ("fisheye_model",))):
-        model = "fisheye"
-    if "".join(model) not in _PINHOLE_MODELS:
-        raise PoseboundError(
-            f"the distortion model {shown(model)} is not supported; calibrate with plumb_bob"
-        )
+    _require_pinhole(entries)
     size = _numbers(entries, _WIDTH) + _numbers(entries, _HEIGHT) or _numbers(entries, _SIZE)
     if len(size) != 2:
         raise PoseboundError("does not give the size of the image; add 'image_width' and 'image_height'")
@@ -79,3 +75,20 @@ def _camera(entries: Mapping[str, Any]) -> Camera:
     width: Any = size[0]
     height: Any = size[1]
     return Camera(fx, fy, cx, cy, width, height, _numbers(entries, _DISTORTION))
+
+
+def _require_pinhole(entries: Mapping[str, Any]) -> None:
+    model = entries.get("distortionmodel") or ""
+    others = " ".join(str(entries.get(key, "")) for key in ("model", "cameramodel", "modeltype"))
+    if any(_numbers(entries, ("fisheye_model",))) or _WIDE_MODELS.search(others):
+        model = "fisheye"
+    if "".join(model) not in _PINHOLE_MODELS:
+        raise PoseboundError(
+            f"the distortion model {shown(model)} is not supported; calibrate with plumb_bob"
+        )
+    coefficients = _numbers(entries, _DISTORTION)
+    if not model and len(coefficients) == 4 and any(coefficients):
+        raise PoseboundError(
+            "has four distortion coefficients, as a fisheye calibration does, which is not supported. If they are "
+            "k1, k2, p1 and p2, add 'distortion_model: plumb_bob'"
+        )
