@@ -15,6 +15,7 @@ from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.errors import PoseboundError, listed, shown
 from posebound.base.units import Quantity
 from posebound.io.tables import shape as table_shape
+from posebound.io.tables.damage import is_stump, other_header
 from posebound.io.tables.decoding import open_text
 from posebound.io.tables.forks import require_own_process
 from posebound.io.tables.headers import Column, Roles, field_named, plain, split_unit
@@ -214,6 +215,7 @@ class Table:
         first_line = self.shape.start + 1
         for text, following in itertools.pairwise(itertools.chain(filter(None, self._blocks), [None])):
             assert text is not None
+            self._refuse_other_header(text, first_line)
             rows, separator = table_rows(text, first_line, self.shape.separator)
             first_line += text.count("\n")
             self.rows += rows.height
@@ -222,11 +224,25 @@ class Table:
             if rows.height and len(batch := self._split(rows, separator, text)):
                 yield batch
 
+    def _refuse_other_header(self, text: str, first_line: int) -> None:
+        if (header := other_header(self.shape, text)) is not None:
+            raise self.source.error(
+                f"this header differs from that on line {self.shape.header_line}, so the rows below it have other "
+                "columns; split the file here, or give both parts the same columns",
+                first_line + text.split("\n").index(header),
+            )
+
+    def _ends_in_stump(self, cells: list[str], line: int) -> bool:
+        # A strict table is a short one that people type, with as many decimals as they please.
+        return not self._strict and is_stump(cells, self.shape.rows[: -1 if line <= HEAD_LINES else None])
+
     def _without_footer(self, rows: pl.DataFrame, separator: str, unfinished: bool) -> pl.DataFrame:
         line, cells = rows["line"][-1], rows["text"][-1].split(separator)
         if _TOTAL.fullmatch(cells[0].strip()):
             self.source.note(f"row of totals on line {line}, skipped")
-        elif unfinished and len(cells) < min(self._width, self.shape.cells):
+        elif unfinished and (
+            len(cells) < min(self._width, self.shape.cells) or self._ends_in_stump(cells, line)
+        ):
             self.reject(np.array([line]), "the last line is cut short")
         else:
             return rows
