@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
@@ -23,6 +24,7 @@ from posebound.io.tables.orientations import OrientationColumns
 from posebound.io.tables.reader import Table
 from posebound.io.tables.shape import is_number
 from posebound.io.tables.source import Source
+from posebound.io.tables.unit_column import in_stated_unit, unit_column
 from posebound.io.tables.writer import FORMULA_STARTS
 from posebound.model.layout import Layout
 
@@ -72,6 +74,10 @@ def table_points(source: Source, key: str | None, prefix: str) -> Points:
         message = f"the column {shown(numeric[index].header)} has no finite number; fill it in"
         raise table.source.error(message, int(lines[row]))
     degrees = 2 if geographic else 0
+    if units := unit_column(table):
+        axes[degrees:] = in_stated_unit(
+            table, axes[degrees:], pl.Series(texts[units.index]).gather(rows), lines
+        )
     sizes = [1.0] * degrees + _length_sizes(table, axes[degrees:])
     names = [texts[label.index][row] for row in rows] if label else None
     layout = Layout(
@@ -207,7 +213,7 @@ def _length_sizes(table: Table, axes: list[Column]) -> list[float]:
     sizes = [table.unit_size(unit, "length") or 1.0 for unit in units]
     for unit, size in zip(units, sizes, strict=True):
         if stated and not math.isclose(size, table.unit_size(stated, "length") or 1.0):
-            raise table.error(f"the header says {shown(unit)}, but 'unit' says {shown(stated)}; remove one")
+            raise table.error(f"the file says {shown(unit)}, but 'unit' says {shown(stated)}; remove one")
     if len(units) < len(axes) and not stated and any(size != 1 for size in sizes):
         raise table.error("only some coordinates have a unit; give one to each, or set 'unit'")
     return [table.unit_size(column.unit, "length") or 1.0 for column in axes]

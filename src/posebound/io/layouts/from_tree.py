@@ -10,9 +10,10 @@ from typing import Any
 
 from posebound.base.checks import mixed_dimensions
 from posebound.base.errors import KeyPath, PoseboundError, shown, within
+from posebound.base.units import unit_size
 from posebound.io.layouts.choice import chosen_key
 from posebound.io.layouts.points import Points
-from posebound.io.layouts.sizes import names_a_unit
+from posebound.io.layouts.sizes import is_length, names_a_unit
 from posebound.io.layouts.tree_forms import GEOGRAPHIC, is_pozyx, listed_ids, surveyed, unwrapped
 from posebound.io.layouts.tree_point import UNIT_KEYS, agreed_unit, is_point, plain_keys, point_values
 from posebound.io.tables.headers import plain, split_unit
@@ -22,6 +23,7 @@ from posebound.model.layout import Layout
 
 _NAME_KEYS = ("name", "id", "anchorid", "tagid", "label", "address")
 _ROLE = re.compile(r"anchor|beacon|tag", re.IGNORECASE)
+_SETTINGS = re.compile(r"settings|config(uration)?|meta(data)?|header|options|general|info|units")
 
 # A point's name if its key gives one, its place in the document, and its value.
 Entry = tuple[str | None, KeyPath, Any]
@@ -48,7 +50,10 @@ def tree_points(tree: Any, source: Source, key: str | None, prefix: str) -> Poin
         geographic = [isinstance(node, dict) and GEOGRAPHIC in node for node in nodes]
         if any(geographic) != all(geographic):
             raise PoseboundError("has latitude and longitude for some points only; give them for all or none")
-        return Points(layout, bool(found.unit) or names_a_unit(nodes), all(geographic))
+        has_unit = bool(found.unit) or names_a_unit(nodes)
+        if not (has_unit or unit or any(geographic)) and (other := next(_other_units(tree, ()), None)):
+            source.note(f"unit {other} not applied to the points; if it is theirs, give it as 'unit'")
+        return Points(layout, has_unit, all(geographic))
     except PoseboundError as error:
         error.file, error.line = str(source.path), line_of(tree, error.path) if error.path else None
         raise
@@ -78,9 +83,7 @@ def _search(node: Any, path: KeyPath, unit: tuple[str, KeyPath] | None) -> Itera
             for index, item in enumerate(node):
                 yield from _search(item, (*path, index), unit)
     elif isinstance(node, dict):
-        for key, value in node.items():
-            if plain(key) in UNIT_KEYS and isinstance(value, str):
-                unit = value, (*path, key)
+        unit = _stated_unit(node, path) or unit
         if all(isinstance(node.get(plain_keys(node).get(axis, "")), list) for axis in "xy"):
             yield label, _Found(_by_columns(node, path), unit)
             return
@@ -95,6 +98,35 @@ def _search(node: Any, path: KeyPath, unit: tuple[str, KeyPath] | None) -> Itera
         for key, value in node.items():
             if not is_point(value):
                 yield from _search(value, (*path, key), unit)
+
+
+def _stated_unit(node: dict[str, Any], path: KeyPath) -> tuple[str, KeyPath] | None:
+    """A mapping's own unit, or else a length unit among its general settings."""
+    stated: list[tuple[str, KeyPath]] = []
+    for key, value in node.items():
+        if isinstance(value, dict) and _SETTINGS.fullmatch(plain(key)):
+            names = (*UNIT_KEYS, "length", "position") if plain(key) == "units" else UNIT_KEYS
+            stated += [
+                (value[own], (*path, key, own))
+                for own in value
+                if plain(own) in names and is_length(value[own])
+            ]
+    stated += [
+        (value, (*path, key))
+        for key, value in node.items()
+        if plain(key) in UNIT_KEYS and isinstance(value, str)
+    ]
+    return stated[-1] if stated else None
+
+
+def _other_units(node: Any, path: KeyPath) -> Iterator[str]:
+    """The units other than metres that a document states anywhere, each with its place."""
+    for key, value in node.items() if isinstance(node, dict) else ():
+        if plain(key) in UNIT_KEYS and isinstance(value, str):
+            if plain(value) == "imperial" or (is_length(value) and unit_size(value, "length") != 1):
+                yield f"{shown(value)} at {shown('.'.join(map(str, (*path, key))))}"
+        else:
+            yield from _other_units(value, (*path, key))
 
 
 def _families(node: dict[str, Any]) -> dict[str, list[str]]:

@@ -24,14 +24,14 @@ def names_a_unit(node: Any) -> bool:
     if isinstance(node, dict):
         own = {key: value for key, value in node.items() if "sigma" not in key}
         units = (value if key == "unit" else split_unit(key)[1] for key, value in own.items())
-        return any(map(_is_length, units)) or names_a_unit(list(own.values()))
+        return any(map(is_length, units)) or names_a_unit(list(own.values()))
     if isinstance(node, list):
         return any(map(names_a_unit, node))
     match = _WITH_UNIT.search(str(node)[:200])
-    return bool(match and _is_length(match[1]))
+    return bool(match and is_length(match[1]))
 
 
-def _is_length(unit: Any) -> bool:
+def is_length(unit: Any) -> bool:
     return isinstance(unit, str) and (find_unit(unit) or ("",))[0] == "length"
 
 

@@ -20,9 +20,11 @@ from posebound.io.tables.orientations import OrientationColumns
 from posebound.io.tables.reader import Table
 from posebound.io.tables.shape import SPACE
 from posebound.io.tables.times import Clock
+from posebound.io.tables.unit_column import in_stated_unit, unit_column
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 _EXAMPLES = {2: "time,x,y,yaw_deg", 3: "time,x,y,z,qx,qy,qz,qw"}
+_TEXT_ROLES = ("status", "body", "parent", "unit")
 # What estimate and track write beside a pose.
 _OWN_COLUMNS = re.compile(
     r"position_bound_m|orientation_bound_rad|misfit|readings|ambiguous|outliers|tag_.+_(x|y|z|bound_m)"
@@ -60,13 +62,17 @@ def table_samples(table: Table, dimension: int | None = None, shared_rows: bool 
     if dimension == 3 and "z" not in found:
         raise table.error(NO_HEIGHT)
     axes = [found[axis] for axis in "xyz"[:dimension]]
-    sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
-    table.refuse_mixed_units(axes, "length")
     turn, spread = OrientationColumns(table, found), _covariance_columns(table, found, dimension)
     clock = Clock(table, found)
+    if units := unit_column(table):
+        found["unit"] = units
     _check_columns(table, found, turn, dimension)
     times, values, lines, texts = _read(table, clock, [*axes, *turn.columns, *spread], found, shared_rows)
     rows = _rows_of_body(table, texts, len(times))
+    if units:
+        axes = in_stated_unit(table, axes, texts["unit"].gather(rows), lines[rows])
+    sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
+    table.refuse_mixed_units(axes, "length")
     times = clock.seconds(times[rows]) if clock.column else np.arange(len(rows), dtype=float)
     order = np.argsort(times, kind="stable")
     times, rows = times[order], rows[order]
@@ -95,7 +101,7 @@ def _read(
     table: Table, clock: Clock, columns: list[Column], found: Mapping[str, Column], shared_rows: bool
 ) -> tuple[Floats, Floats, Ints, dict[str, pl.Series]]:
     times, values, lines = [], [], []
-    texts: dict[str, list[pl.Series]] = {role: [] for role in ("status", "body", "parent") if role in found}
+    texts: dict[str, list[pl.Series]] = {role: [] for role in _TEXT_ROLES if role in found}
     for batch in table.batches():
         if shared_rows:
             batch = batch.only(batch.text(found["x"]).is_not_null().to_numpy())
@@ -165,7 +171,9 @@ def _check_columns(
         note(f"file without {listed(absent)}, taken as 0", dimension == 3 and bool(absent))
     if dimension == 2 and ("z" in found or len(turn.columns) > 1):
         note_planar(table.source)
-    unknown = [column.header for column in table.columns if not ROLES.of(column.name)]
+    unknown = [
+        column.header for column in table.columns if not (ROLES.of(column.name) or column in found.values())
+    ]
     others = listed(shown(header) for header in unknown if not _OWN_COLUMNS.fullmatch(header))
     if others and not turn.columns:
         note(f"file read as positions only, with no orientation among {others}")
