@@ -12,7 +12,7 @@ import polars as pl
 from posebound.base.arrays import Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import listed, shown
-from posebound.io.poses.samples import NO_HEIGHT, Samples, chosen_body, note_planar
+from posebound.io.poses.samples import NO_HEIGHT, Samples, chosen_body, matching_bodies, note_planar
 from posebound.io.poses.transforms import frame_chain, nearest_frame
 from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
@@ -24,7 +24,14 @@ from posebound.io.tables.unit_column import in_stated_unit, unit_column
 
 COVARIANCE_AXES = {2: ("x", "y", "yaw"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 _EXAMPLES = {2: "time,x,y,yaw_deg", 3: "time,x,y,z,qx,qy,qz,qw"}
-_TEXT_ROLES = ("status", "body", "parent", "unit")
+_TEXT_ROLES = ("status", "body", "parent", "unit", "carrier", "label")
+# Without a column of bodies, these may tell them apart. A label may as well name a waypoint or count the rows.
+_OWNERS = Roles(
+    {
+        "carrier": "(field)?(tag|device|robot|vehicle|object|subject)(id|name|address)?",
+        "label": "(field)?(name|id)",
+    }
+)
 # What estimate and track write beside a pose.
 _OWN_COLUMNS = re.compile(
     r"position_bound_m|orientation_bound_rad|misfit|readings|ambiguous|outliers|tag_.+_(x|y|z|bound_m)"
@@ -66,9 +73,11 @@ def table_samples(table: Table, dimension: int | None = None, shared_rows: bool 
     clock = Clock(table, found)
     if units := unit_column(table):
         found["unit"] = units
+    if "body" not in found and "parent" not in found:
+        found |= _owner_columns(table)
     _check_columns(table, found, turn, dimension)
     times, values, lines, texts = _read(table, clock, [*axes, *turn.columns, *spread], found, shared_rows)
-    rows = _rows_of_body(table, texts, len(times))
+    rows = _rows_of_body(table, texts, times if clock.column else np.arange(len(times), dtype=float))
     if units:
         axes = in_stated_unit(table, axes, texts["unit"].gather(rows), lines[rows])
     sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
@@ -121,11 +130,32 @@ def _read(
     return np.concatenate(times), np.concatenate(values), np.concatenate(lines), joined
 
 
-def _rows_of_body(table: Table, texts: Mapping[str, pl.Series], count: int) -> Ints:
-    source, bodies = table.source, texts.get("body")
+def _owner_columns(table: Table) -> dict[str, Column]:
+    """For each role, the column with most different values. One that is mostly empty holds remarks."""
+    named = [column for column in table.columns if _OWNERS.of(column.name)]
+    filled = [column for column in named if 2 * len(table.sample(column)) > len(table.shape.rows)]
+    filled.sort(key=lambda column: len(set(table.sample(column))))
+    return {role: column for column in filled if (role := _OWNERS.of(column.name))}
+
+
+def _bodies(table: Table, texts: Mapping[str, pl.Series], times: Floats) -> pl.Series | None:
+    """Each row's body, if the table tells any apart."""
+    wanted = table.options.body
+    if (carriers := texts.get("carrier")) is not None and (wanted or 1 < carriers.n_unique() < len(times)):
+        return carriers
+    if (labels := texts.get("label")) is not None and labels.n_unique() < len(times):
+        # One body is not in two places at once.
+        together = pl.DataFrame({"label": labels, "time": times}).n_unique() > 1.5 * len(np.unique(times))
+        if together or (wanted and matching_bodies(wanted, labels.unique().to_list())):
+            return labels
+    return texts.get("body")
+
+
+def _rows_of_body(table: Table, texts: Mapping[str, pl.Series], times: Floats) -> Ints:
+    source, bodies = table.source, _bodies(table, texts, times)
     names = [] if bodies is None else [name for name in bodies.unique(maintain_order=True) if name]
     if bodies is None or not names:
-        return np.arange(count)
+        return np.arange(len(times))
     if "parent" not in texts:
         return np.flatnonzero((bodies == chosen_body(source, names)).to_numpy())
     bodies, parents = bodies.str.strip_chars_start("/"), dict[str, set[str]]()
