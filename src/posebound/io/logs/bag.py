@@ -14,6 +14,7 @@ from posebound.base.errors import listed, shown
 from posebound.io.bags import Bag, Field, Topic
 from posebound.io.logs.frames import Frame, Reading
 from posebound.io.logs.ros_fields import Fields, guess_fields, stated_fields
+from posebound.io.logs.validity import OUT_OF_RANGE_NOTE, limits_of
 
 _MAX_DEPTH = 4
 _FRAME = "header.frame_id"
@@ -73,7 +74,16 @@ def topic_frames(bag: Bag, topic: Topic, names_anchor: bool) -> Iterator[Frame]:
     source.note(f"list {shown(path)} without ids, whose first entry is taken to be the anchor 0", in_slots)
     place = [path[: path.rfind(".") + 1] + axis for axis in "xyz"]
     place = place if all(axis in leaves and "float" in leaves[axis].type for axis in place) else []
+    limited = [path, *limits_of(path)]
+    has_limits = len(fields.values) == 1 and all(
+        each in leaves and not leaves[each].is_list for each in limited
+    )
     for recorded, message in itertools.chain(first, messages):
+        if has_limits:
+            value, low, high = (_values(message, each)[0] for each in limited)
+            if high > low and (value < low or value > high):
+                source.note(OUT_OF_RANGE_NOTE)
+                continue
         try:
             readings = list(_readings(message, leaves, fields, in_slots, place))
         except ValueError:

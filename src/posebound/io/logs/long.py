@@ -13,6 +13,7 @@ from posebound.io.logs.columns import ROLES, note_unused, timing
 from posebound.io.logs.heard import Heard
 from posebound.io.logs.links import LinkIndex
 from posebound.io.logs.matching import Key, Match, Matcher
+from posebound.io.logs.validity import Validity
 from posebound.io.logs.values import Growing, ValueCleaner
 from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Batch, Table
@@ -91,9 +92,9 @@ def read_long(
         _ValueColumn(table, column, own, {**found, "anchor": ids[column]} if ids else found, matcher, cleaner)
         for column, own in headed.items()
     ]
-    note_unused(
-        table, [*clock.columns, *headed, *(column for each in readers for column in each.keys.values())]
-    )
+    validity = Validity(table, [reader.column for reader in readers if not reader.is_component])
+    keys = [column for reader in readers for column in reader.keys.values()]
+    note_unused(table, [*clock.columns, *headed, *keys, *validity.columns])
     channel_type = np.int32 if index.takes_references else np.min_scalar_type(index.first_pair)
     stores = Growing(float), Growing(channel_type), Growing(float)
     for batch in table.batches():
@@ -106,7 +107,9 @@ def read_long(
             channels, sizes, signs = reader.match(batch)
             values, bad = table.numbers(batch, [reader.column])
             keep = channels >= 0
-            table.reject_cells(batch, [reader.column], bad & keep[:, None])
+            invalid = validity.invalid(batch, [reader.column], values, keep)
+            table.reject_cells(batch, [reader.column], bad & ~invalid & keep[:, None])
+            values, bad = np.where(invalid, np.nan, values), bad | invalid
             if reader.is_component:
                 # Beside each reading stands the same value of another sensor, or none.
                 keep &= ~np.isnan(values[:, 0])

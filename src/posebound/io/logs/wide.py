@@ -18,6 +18,7 @@ from posebound.io.logs.epochs import MAX_CELLS, MAX_LONE_SHARE
 from posebound.io.logs.heard import Heard, Timing
 from posebound.io.logs.links import Ends, LinkIndex
 from posebound.io.logs.matching import Key
+from posebound.io.logs.validity import Validity
 from posebound.io.logs.values import EMPTY_NOTE, Growing, ValueCleaner
 from posebound.io.tables.headers import TIME_ROLES, Column, Roles, plain, split_unit
 from posebound.io.tables.reader import Table
@@ -94,7 +95,8 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
     taken = {column.index for column in columns}
     table.columns = [column for column in table.columns if column.index not in taken]
     clock, cleaner = Clock(table, table.find(_TIMES)), ValueCleaner(table.source, index, table.unit_size)
-    note_unused(table, clock.columns)
+    validity = Validity(table, [column for column, place in places.items() if place < width])
+    note_unused(table, [*clock.columns, *validity.columns])
     table.source.note(f"{_NO_COLUMN}: {listed(map(index.name, unheard))}", len(unheard))
     channels = _channels(index, list(sensed))[cells]
     sizes = np.array(
@@ -116,7 +118,9 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
                 f"its rows times {width:,} links exceed the limit of {MAX_CELLS:,}; split the log"
             )
         numbers, bad = table.numbers(batch, columns)
-        table.reject_cells(batch, columns, bad)
+        invalid = validity.invalid(batch, columns, numbers, np.ones(len(batch), dtype=bool))
+        table.reject_cells(batch, columns, bad & ~invalid)
+        numbers[invalid], bad = np.nan, bad | invalid
         for column in last:
             table.source.note(_EARLY_NOTE, batch.text(column).null_count())
         values = np.full((len(batch), width + len(sensed)), np.nan)
