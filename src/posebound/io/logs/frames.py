@@ -16,6 +16,7 @@ from posebound.io.logs.matching import Key, Matcher
 from posebound.io.logs.values import ValueCleaner
 from posebound.io.tables.dates import DateReader
 from posebound.io.tables.forks import require_own_process
+from posebound.io.tables.restarts import Restarts
 from posebound.io.tables.source import Source
 from posebound.io.tables.times import in_seconds
 
@@ -119,6 +120,9 @@ def read_frames(frames: Iterable[Frame], matcher: Matcher) -> Heard:
     )
     cleaner.check_angles()
     heard = Heard(source, clock.timing, times[keep], channels, readings * sign_of[code])
+    restarts = Restarts(source)
+    restarts.add(heard.times, np.asarray(lines)[frame_of])
+    restarts.check(heard.times, lambda: channels)
     if not any(key.reference for key, _ in names):
         heard.from_messages = True
         _find_rounds(heard, matcher, frame_of)

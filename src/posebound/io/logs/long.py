@@ -17,6 +17,7 @@ from posebound.io.logs.validity import Validity
 from posebound.io.logs.values import Growing, ValueCleaner
 from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Batch, Table
+from posebound.io.tables.restarts import Restarts
 from posebound.io.tables.times import Clock
 
 _JOINT = "\x1f"
@@ -97,6 +98,7 @@ def read_long(
     note_unused(table, [*clock.columns, *headed, *keys, *validity.columns])
     channel_type = np.int32 if index.takes_references else np.min_scalar_type(index.first_pair)
     stores = Growing(float), Growing(channel_type), Growing(float)
+    restarts = Restarts(table.source)
     for batch in table.batches():
         times = clock.read(batch)
         timed = ~np.isnan(times)
@@ -122,11 +124,13 @@ def read_long(
             order = np.argsort(rows, kind="stable")
             for store, part in zip(stores, (times[rows], channels, readings), strict=True):
                 store.add(part[order])
+            restarts.add(times[rows[order]], batch.lines[rows[order]])
     table.check_faults()
     cleaner.check_angles()
     times = clock.seconds(stores[0].take())
     heard = Heard(table.source, timing(clock), times, stores[1].take(), stores[2].take())
     del times
+    restarts.check(heard.times, lambda: heard.channels)
     matcher.report(len(heard.times), table.shape.start + 1)
     if clock.column is None:
         _check_whole_rounds(table, index, heard.channels)

@@ -22,6 +22,7 @@ from posebound.io.logs.validity import Validity
 from posebound.io.logs.values import EMPTY_NOTE, Growing, ValueCleaner
 from posebound.io.tables.headers import TIME_ROLES, Column, Roles, plain, split_unit
 from posebound.io.tables.reader import Table
+from posebound.io.tables.restarts import Restarts
 from posebound.io.tables.source import Source
 from posebound.io.tables.times import Clock
 from posebound.model.log import Log
@@ -107,7 +108,7 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
     for quantity, of_links in itertools.product(quantities, (True, False)):
         alike = [cleaner.quantity(each) == quantity and (each < len(index)) == of_links for each in channels]
         table.refuse_mixed_units(list(itertools.compress(columns, alike)), quantity)
-    all_times, all_values = Growing(float), Growing(float)
+    all_times, all_values, restarts = Growing(float), Growing(float), Restarts(table.source)
     for batch in table.batches():
         times = clock.read(batch)
         timed = ~np.isnan(times)
@@ -126,6 +127,7 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
         values = np.full((len(batch), width + len(sensed)), np.nan)
         values[:, cells] = cleaner.clean(numbers, bad, channels, sizes, batch.lines[:, None])
         all_times.add(times)
+        restarts.add(times, batch.lines)
         all_values.add(values)
     table.check_faults()
     cleaner.check_angles()
@@ -135,6 +137,7 @@ def read_wide(table: Table, index: LinkIndex) -> Sheet:
     if clock.column is None:
         times = np.arange(len(times), dtype=float)
     elif (times[1:] < times[:-1]).any():
+        restarts.check(times, lambda: np.isnan(values).argmin(axis=1))
         order = np.argsort(times, kind="stable")
         times, values = times[order], values[order]
     return Sheet(table.source, index, timing(clock), times, values, list(sensed))

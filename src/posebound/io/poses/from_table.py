@@ -18,6 +18,7 @@ from posebound.io.tables.decoding import Text
 from posebound.io.tables.headers import ORIENTATION_ROLES, POSITION_ROLES, TIME_ROLES, Column, Roles
 from posebound.io.tables.orientations import OrientationColumns
 from posebound.io.tables.reader import Table
+from posebound.io.tables.restarts import Restarts
 from posebound.io.tables.shape import SPACE
 from posebound.io.tables.times import Clock
 from posebound.io.tables.unit_column import in_stated_unit, unit_column
@@ -83,6 +84,9 @@ def table_samples(table: Table, dimension: int | None = None, shared_rows: bool 
     sizes = [table.unit_size(column.unit, "length") or 1.0 for column in axes]
     table.refuse_mixed_units(axes, "length")
     times = clock.seconds(times[rows]) if clock.column else np.arange(len(rows), dtype=float)
+    restarts = Restarts(table.source)
+    restarts.add(times, lines[rows])
+    restarts.check(times)
     order = np.argsort(times, kind="stable")
     times, rows = times[order], rows[order]
     values, lines, end = values[rows], lines[rows], dimension + len(turn.columns)
