@@ -15,13 +15,19 @@ from posebound.io.layouts.choice import chosen_key
 from posebound.io.layouts.points import Points
 from posebound.io.layouts.sizes import is_length, names_a_unit
 from posebound.io.layouts.tree_forms import GEOGRAPHIC, is_pozyx, listed_ids, surveyed, unwrapped
-from posebound.io.layouts.tree_point import UNIT_KEYS, agreed_unit, is_point, plain_keys, point_values
+from posebound.io.layouts.tree_point import (
+    NAME_KEYS,
+    UNIT_KEYS,
+    agreed_unit,
+    is_point,
+    plain_keys,
+    point_values,
+)
 from posebound.io.tables.headers import plain, split_unit
 from posebound.io.tables.source import Source
 from posebound.io.yaml_tree import line_of
 from posebound.model.layout import Layout
 
-_NAME_KEYS = ("name", "id", "anchorid", "tagid", "label", "address")
 _ROLE = re.compile(r"anchor|beacon|tag", re.IGNORECASE)
 _SETTINGS = re.compile(r"settings|config(uration)?|meta(data)?|header|options|general|info|units")
 
@@ -192,4 +198,4 @@ def _layout(found: _Found, stated: str | None, prefix: str) -> Layout:
 
 def _own_name(node: Any) -> str | None:
     fields = {plain(key): value for key, value in node.items()} if isinstance(node, dict) else {}
-    return next((fields[key] for key in _NAME_KEYS if isinstance(fields.get(key), str)), None)
+    return next((fields[key] for key in NAME_KEYS if isinstance(fields.get(key), str)), None)

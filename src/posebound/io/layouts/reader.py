@@ -21,7 +21,7 @@ from posebound.io.text import FilePath, read_text
 from posebound.io.yaml_tree import MAX_BYTES, as_plain_yaml, parse_tree
 from posebound.model.layout import Layout
 
-_TREE_SUFFIXES = (".yaml", ".yml", ".json")
+_TREE_SUFFIXES = (".yaml", ".yml", ".json", ".geojson")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _STARTS_AS_TREE = re.compile(
     r"(?:\s*#[^\n]*\n)*+\s*(?:[{\[]|---|%YAML|- |[^\n,;]+:(?: *\n +\S+: | *\n *- | +[{\[]))"

@@ -17,6 +17,8 @@ from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
 _WIDEST_SITE, _WIDEST_BODY, _NARROWEST_SITE = 3000.0, 50.0, 0.05
 _WITH_UNIT = re.compile(r"\d *([a-zA-Z]+)[\]) ]*$")
 _CEILINGS_IN_CM = (150.0, 1500.0)
+# Coordinates this far from their origin are those of a grid such as UTM, whose heights are above the sea.
+_MAP_GRID = 1e5
 
 
 def names_a_unit(node: Any) -> bool:
@@ -46,7 +48,8 @@ def check_size(layout: Layout, key: str, file: str | None, unit: str | None = No
     heights = known[:, 2:]
     in_cm = heights.size and heights.min() >= 0 and _CEILINGS_IN_CM[0] <= heights.max() <= _CEILINGS_IN_CM[1]
     if key == "anchors":
-        too_wide = width >= _WIDEST_SITE or bool(in_cm and (known == known.round()).all())
+        on_a_map = np.abs(known[:, :2]).max(initial=0) >= _MAP_GRID
+        too_wide = width >= _WIDEST_SITE or bool(in_cm and not on_a_map and (known == known.round()).all())
     else:
         too_wide = width >= _WIDEST_BODY
     if too_wide and unit is None:

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from posebound.io.layouts.points import GEOGRAPHIC_NAMES, SURVEY_HEIGHT, SURVEY_NAMES
-from posebound.io.layouts.tree_point import is_point, plain_keys
+from posebound.io.layouts.tree_point import NAME_KEYS, is_point, plain_keys
 from posebound.io.tables.headers import Roles, plain, split_unit
 from posebound.io.tables.source import Source
 
@@ -24,7 +24,7 @@ _ID_LIST = re.compile(r"(?i)(.+?)(?:_?list|_?ids|s)")
 
 
 def unwrapped(node: Any, source: Source) -> Any:
-    """The tree with OpenCV's matrices as rows, and ROS's ``- position: {data: [...]}`` as plain points."""
+    """The tree with OpenCV's matrices as rows, and GeoJSON and ROS's ``position: {data: [...]}`` as plain points."""
     if isinstance(node, list):
         if all(isinstance(item, dict) and len(item) == 1 for item in node):
             parts = {key: value for item in node for key, value in item.items()}
@@ -33,11 +33,39 @@ def unwrapped(node: Any, source: Source) -> Any:
         return [unwrapped(item, source) for item in node]
     if not isinstance(node, dict):
         return node
+    if node.get("type") == "FeatureCollection" and isinstance(node.get("features"), list):
+        return _geojson_points(node, source)
     if {"rows", "cols", "dt"} <= set(node) and isinstance(node.get("data"), list):
         return _matrix_rows(node["data"], node["rows"])
     if _data(node.get("position")):
         return _ros_point(node, source)
     return {key: unwrapped(value, source) for key, value in _grouped_columns(node).items()}
+
+
+def _geojson_points(collection: dict[str, Any], source: Source) -> list[dict[str, Any]]:
+    """GeoJSON has the longitude first. Older files may name another coordinate system, of unknown axes and scale."""
+    if collection.get("crs") and not re.search(r"CRS84|\b(4326|4979)\b", str(collection["crs"])):
+        raise source.error("is GeoJSON that is not in latitude and longitude; export it in WGS 84, or as CSV")
+    points = []
+    for feature in map(_mapping, collection["features"]):
+        geometry = _mapping(feature.get("geometry"))
+        if geometry.get("type") != "Point" or not isinstance(geometry.get("coordinates"), list):
+            source.note("feature of GeoJSON that is no point, skipped")
+            continue
+        labels = (feature | _mapping(feature.get("properties"))).items()
+        point = {key: value for key, value in labels if plain(key) in NAME_KEYS}
+        points.append(
+            point | dict(zip(("longitude", "latitude", "altitude"), geometry["coordinates"], strict=False))
+        )
+    if not points:
+        raise source.error(
+            "is GeoJSON without a feature of the type Point; export the points as such, or as CSV"
+        )
+    return points
+
+
+def _mapping(node: Any) -> dict[str, Any]:
+    return node if isinstance(node, dict) else {}
 
 
 def _grouped_columns(node: dict[str, Any]) -> dict[str, Any]:

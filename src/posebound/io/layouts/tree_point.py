@@ -15,6 +15,7 @@ from posebound.base.units import Quantity, parse_scalar, unit_size
 from posebound.geometry.rotations import ORIENTATION_KEYS, from_rpy, orientation
 from posebound.io.tables.headers import MAX_BARE_ANGLE, plain, split_unit
 
+NAME_KEYS = ("name", "id", "anchorid", "tagid", "label", "address")
 UNIT_KEYS = ("unit", "units", "lengthunit")
 _POSITION_KEYS = ("position", "pos", "coordinates", "coords", "xyz", "location", "translation")
 _UNCLEAR_ORIENTATIONS = ("orientation", "rotation", "quaternion", "quat", "rpy", "euler", "heading")
