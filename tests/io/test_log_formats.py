@@ -351,6 +351,22 @@ def test_fields_of_a_bag_are_named_where_they_are_not_plain(tmp_path):
     np.testing.assert_allclose(log.readings, table_of(epochs))
 
 
+def test_a_range_beyond_its_limits_is_missing(tmp_path):
+    written = [
+        (
+            f"/uwb/anchor_{n}",
+            "sensor_msgs/msg/Range",
+            UNIX,
+            {"header": header(UNIX), "range": far, "max_range": 30.0},
+        )
+        for n, far in enumerate([4.0, 31.0, 5.0])
+    ]
+    path = write_bag(tmp_path / "run", "bag", written)
+    log = pb.read_log(path, site(NUMBERS), options=pb.TableOptions(topic="/uwb/*"))
+    np.testing.assert_array_equal(log.readings[:, :3], [[4, np.nan, 5]])
+    assert any("max_range" in note for note in log.notes)
+
+
 def test_a_topic_for_each_anchor(tmp_path):
     written = [
         (

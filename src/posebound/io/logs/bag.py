@@ -14,7 +14,7 @@ from posebound.base.errors import listed, shown
 from posebound.io.bags import Bag, Field, Topic
 from posebound.io.logs.frames import Frame, Reading
 from posebound.io.logs.ros_fields import Fields, guess_fields, stated_fields
-from posebound.io.logs.validity import OUT_OF_RANGE_NOTE, limits_of
+from posebound.io.logs.validity import limits_of, outside
 
 _MAX_DEPTH = 4
 _FRAME = "header.frame_id"
@@ -79,16 +79,14 @@ def topic_frames(bag: Bag, topic: Topic, names_anchor: bool) -> Iterator[Frame]:
         each in leaves and not leaves[each].is_list for each in limited
     )
     for recorded, message in itertools.chain(first, messages):
-        if has_limits:
-            value, low, high = (_values(message, each)[0] for each in limited)
-            if high > low and (value < low or value > high):
-                source.note(OUT_OF_RANGE_NOTE)
-                continue
         try:
             readings = list(_readings(message, leaves, fields, in_slots, place))
         except ValueError:
             source.note("messages whose lists differ in length, skipped")
         else:
+            if has_limits and outside(*(_values(message, each)[0] for each in limited)):
+                source.note("ranges outside min_range and max_range, counted among the missing readings")
+                readings = [reading._replace(value=np.nan) for reading in readings]
             yield Frame(0, readings, bag.time(message, recorded))
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats
 from posebound.io.tables.headers import Column, Roles, plain
 from posebound.io.tables.reader import Batch, Table
+from posebound.io.tables.shape import is_number
 
-OUT_OF_RANGE_NOTE = "missing readings (outside min_range and max_range)"
 _VERDICTS = Roles(
     {"status": "(range|ranging)?(status|state|result)", "flag": "(is|range)?(valid|ok|success)"}
 )
@@ -33,6 +33,11 @@ def limits_of(path: str) -> tuple[str, str]:
     return f"{stem}min_range", f"{stem}max_range"
 
 
+def outside(values: Floats, low: Floats, high: Floats) -> Bools:
+    """A driver that does not know its limits leaves them at 0."""
+    return (high > low) & ((values < low) | (values > high))
+
+
 class Validity:
     """A table's verdicts on its rows, and the limits beside its columns of ranges."""
 
@@ -52,7 +57,7 @@ class Validity:
         worded = [
             column
             for column in self._verdicts
-            if _VERDICTS.of(column.name) == "flag" or not all(map(str.isdigit, self._table.sample(column)))
+            if _VERDICTS.of(column.name) == "flag" or not all(map(is_number, self._table.sample(column)))
         ]
         return worded + [column for limits in self._limits.values() for column in limits]
 
@@ -61,19 +66,16 @@ class Validity:
         marked, note = np.zeros(values.shape, dtype=bool), self._table.source.note
         for verdict in self._verdicts:
             cells, role = batch.text(verdict).fill_null(""), _VERDICTS.of(verdict.name)
-            if failures := [cell for cell in cells.unique() if _fails(role, cell)]:
+            words = cells.filter(~cells.str.contains("[1-9]") | cells.str.contains("[a-zA-Z]{3}")).unique()
+            if failures := [cell for cell in words if _fails(role, cell)]:
                 rows = cells.is_in(failures).to_numpy() & used
                 own = np.outer(rows, [column.index in self._readings for column in columns]) & ~marked
                 note(f"missing readings (marked as invalid in the column {verdict.header!r})", own.sum())
                 marked |= own
         for place, column in enumerate(columns):
             if column.index in self._limits:
-                (low, high), value = (
-                    self._table.numbers(batch, self._limits[column.index])[0].T,
-                    values[:, place],
-                )
-                # A driver that does not know its limits leaves them at 0.
-                outside = (high > low) & ((value < low) | (value > high)) & used & ~marked[:, place]
-                note(OUT_OF_RANGE_NOTE, outside.sum())
-                marked[:, place] |= outside
+                low, high = self._table.numbers(batch, self._limits[column.index])[0].T
+                rows = outside(values[:, place], low, high) & used & ~marked[:, place]
+                note("missing readings (outside min_range and max_range)", rows.sum())
+                marked[:, place] |= rows
         return marked
