@@ -111,7 +111,7 @@ def read_long(
             keep = channels >= 0
             invalid = validity.invalid(batch, [reader.column], values, keep)
             table.reject_cells(batch, [reader.column], bad & ~invalid & keep[:, None])
-            values, bad = np.where(invalid, np.nan, values), bad | invalid
+            values[invalid], bad = np.nan, bad | invalid
             if reader.is_component:
                 # Beside each reading stands the same value of another sensor, or none.
                 keep &= ~np.isnan(values[:, 0])
@@ -122,9 +122,11 @@ def read_long(
         if parts:
             rows, channels, readings = map(np.concatenate, zip(*parts, strict=True))
             order = np.argsort(rows, kind="stable")
-            for store, part in zip(stores, (times[rows], channels, readings), strict=True):
-                store.add(part[order])
-            restarts.add(times[rows[order]], batch.lines[rows[order]])
+            rows = rows[order]
+            times = times[rows]
+            for store, part in zip(stores, (times, channels[order], readings[order]), strict=True):
+                store.add(part)
+            restarts.add(times, batch.lines[rows])
     table.check_faults()
     cleaner.check_angles()
     times = clock.seconds(stores[0].take())

@@ -22,7 +22,7 @@ def other_header(shape: Shape, text: str) -> str | None:
     words = [name for name in names if name and not is_number(name)]
     # Only the lines with one of the header's words go through Python, so it should be one that the rows lack.
     word = next((word for word in words if word.casefold() not in in_rows), None)
-    if word is None:
+    if word is None or word.lower() not in text.lower():
         return None
     pattern = rf'(?im)^(.*[,;|\t "#%/])?{pl.escape_regex(word)}([,;|\t "\[(_].*)?$'
     lines = pl.Series([text]).str.extract_all(pattern)[0].unique(maintain_order=True)
