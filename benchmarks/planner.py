@@ -71,7 +71,7 @@ if __name__ == "__main__":
         sys.exit()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "site.yaml")
-        path.write_text(Starter.of(DEPOT, (), None, None).text(path.parent), encoding="utf-8")
+        path.write_text(Starter.of(DEPOT, (), None, None, None).text(path.parent), encoding="utf-8")
         planner = Planner(Session(path, Goal(LIMITS)))
         threading.Thread(target=planner.run_until_stopped, daemon=True).start()
         measure(planner, pb.load(path))
