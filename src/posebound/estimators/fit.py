@@ -164,7 +164,7 @@ def fit_of(problem: Problem, epochs: Epochs, outcome: Outcome) -> Fit:
         problem.in_columns(problem.residuals(epochs.values, outcome.predicted)),
         outliers,
         outcome.ambiguous,
-        readings_used=np.count_nonzero(present > outliers, axis=1),
+        readings_used=(present > outliers).sum(axis=1),
         _tags=problem.scenario.tags.positions,
         _scenario=problem.scenario,
         _loose=() if outcome.tags is None else (outcome.tags,),

@@ -47,7 +47,7 @@ class Goodness:
     def redundancy(self, values: Floats, nullity: Ints | None = None) -> Ints:
         """How many more readings and priors there are than unknowns. Free motions are no unknowns."""
         present = values == values
-        spare = np.count_nonzero(present, axis=1) - self._free
+        spare = present.sum(axis=1) - self._free
         if self._unknown is not None:
             spare -= np.count_nonzero(present @ self._unknown, axis=1)
         return np.asarray(spare + (self.problem.structural_nullity if nullity is None else nullity))
