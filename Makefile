@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/posebound bound examples/cube.yaml --decoupled
 
+# The workers already fill the cores, and many tests start a Python that should not compile the source again.
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4
 
 # What mypy infers can depend on the order of a set, so the seed is fixed to give everyone the same verdict.
 lint: .venv/.installed-dev

@@ -166,8 +166,9 @@ def test_limits(load):
 def test_published_schema_is_current_and_accepts_every_example():
     schema = json.loads((ROOT / "docs" / "scenario.schema.json").read_text())
     assert schema == json_schema()
+    validator = jsonschema.validators.validator_for(schema)(schema)
     for path in [*(ROOT / "examples").glob("*.yaml"), *REFERENCE.glob("*/*.yaml")]:
-        jsonschema.validate(YAML(typ="safe").load(path), schema)
+        validator.validate(YAML(typ="safe").load(path))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(YAML(typ="safe").load(GOOD.replace("sigma", "sigam")), schema)
 
