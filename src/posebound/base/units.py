@@ -48,6 +48,12 @@ def find_unit(unit: str) -> tuple[Quantity, float] | None:
     return next(((kind, sizes[name]) for kind, sizes in UNITS.items() if name in sizes), None)
 
 
+def length_size(unit: object) -> float | None:
+    """The size of a unit of length, and ``None`` for any other word."""
+    found = find_unit(unit) if isinstance(unit, str) and unit else None
+    return found[1] if found and found[0] == "length" else None
+
+
 def unit_size(unit: str, quantity: Quantity, speed: float | None = None) -> float:
     """The size of a unit in base units. With a ``speed``, a time of flight stands for a length."""
     found = find_unit(unit)

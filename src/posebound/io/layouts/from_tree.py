@@ -10,10 +10,10 @@ from typing import Any
 
 from posebound.base.checks import mixed_dimensions
 from posebound.base.errors import KeyPath, PoseboundError, shown, within
-from posebound.base.units import unit_size
+from posebound.base.units import length_size
 from posebound.io.layouts.choice import chosen_key
 from posebound.io.layouts.points import Points
-from posebound.io.layouts.sizes import is_length, names_a_unit
+from posebound.io.layouts.sizes import names_a_unit
 from posebound.io.layouts.tree_forms import GEOGRAPHIC, is_pozyx, listed_ids, surveyed, unwrapped
 from posebound.io.layouts.tree_point import (
     NAME_KEYS,
@@ -115,7 +115,7 @@ def _stated_unit(node: dict[str, Any], path: KeyPath) -> tuple[str, KeyPath] | N
             stated += [
                 (value[own], (*path, key, own))
                 for own in value
-                if plain(own) in names and is_length(value[own])
+                if plain(own) in names and length_size(value[own])
             ]
     stated += [
         (value, (*path, key))
@@ -129,7 +129,7 @@ def _other_units(node: Any, path: KeyPath) -> Iterator[str]:
     """The units other than metres that a document states anywhere, each with its place."""
     for key, value in node.items() if isinstance(node, dict) else ():
         if plain(key) in UNIT_KEYS and isinstance(value, str):
-            if plain(value) == "imperial" or (is_length(value) and unit_size(value, "length") != 1):
+            if plain(value) == "imperial" or length_size(value) not in (None, 1):
                 yield f"{shown(value)} at {shown('.'.join(map(str, (*path, key))))}"
         else:
             yield from _other_units(value, (*path, key))

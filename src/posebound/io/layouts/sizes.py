@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from posebound.base.units import find_unit
+from posebound.base.units import length_size
 from posebound.io.tables.headers import split_unit
 from posebound.model.layout import Layout
 from posebound.model.notice import IMPLAUSIBLE_SIZE, Notice
@@ -26,15 +26,11 @@ def names_a_unit(node: Any) -> bool:
     if isinstance(node, dict):
         own = {key: value for key, value in node.items() if "sigma" not in key}
         units = (value if key == "unit" else split_unit(key)[1] for key, value in own.items())
-        return any(map(is_length, units)) or names_a_unit(list(own.values()))
+        return any(map(length_size, units)) or names_a_unit(list(own.values()))
     if isinstance(node, list):
         return any(map(names_a_unit, node))
     match = _WITH_UNIT.search(str(node)[:200])
-    return bool(match and is_length(match[1]))
-
-
-def is_length(unit: Any) -> bool:
-    return isinstance(unit, str) and (find_unit(unit) or ("",))[0] == "length"
+    return bool(match and length_size(match[1]))
 
 
 def check_size(layout: Layout, key: str, file: str | None, unit: str | None = None) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 
 from posebound.base.arrays import Ints
 from posebound.base.errors import shown
-from posebound.base.units import find_unit
+from posebound.base.units import length_size
 from posebound.io.tables.headers import Column, plain
 from posebound.io.tables.reader import Table
 
@@ -24,12 +24,6 @@ def unit_column(table: Table) -> Column | None:
         if any(length_size(cell) or _SPEAKS_OF_LENGTH.search(cell) for cell in cells):
             return column
     return None
-
-
-def length_size(unit: str | None) -> float | None:
-    """The size of a unit of length, and ``None`` for any other word."""
-    found = find_unit(unit) if unit else None
-    return found[1] if found and found[0] == "length" else None
 
 
 def in_stated_unit(table: Table, axes: list[Column], cells: pl.Series, lines: Ints) -> list[Column]:
