@@ -11,7 +11,7 @@ import numpy as np
 from posebound.base.arrays import Bools, Floats, Ints
 from posebound.base.checks import LARGEST
 from posebound.base.errors import PoseboundError
-from posebound.engine.crossings import site_of
+from posebound.engine.crossings import site_of, through_walls
 from posebound.engine.links import Linearisation, intensities, linearise
 from posebound.geometry.pose import Poses
 from posebound.geometry.rotations import wrap
@@ -227,8 +227,8 @@ class Problem:
     def walls_at(self, poses: Poses) -> tuple[Floats, Floats]:
         """For each slot, what walls add to it on average, and the share of its error that counts beside theirs."""
         here = linearise(self.scenario, poses)
-        widening = 1 + self.scenario._rows.repeats * here.intensity * here.extra_variance
-        return here.extra_mean[:, self.row], widening[:, self.row] ** -0.5
+        kept = through_walls(1.0, self.scenario._rows.repeats * here.intensity * here.extra_variance)
+        return here.extra_mean[:, self.row], np.sqrt(kept)[:, self.row]
 
     def jacobian(self, here: Linearisation) -> Floats:
         """(epochs, slots, 6 + nuisances)."""

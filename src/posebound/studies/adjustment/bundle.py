@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from posebound.base.arrays import Floats
+from posebound.engine.crossings import through_walls
 from posebound.engine.damping import UNDAMPED
 from posebound.engine.links import linearise
 from posebound.geometry.pose import Poses
@@ -93,7 +94,7 @@ class Bundle:
             return np.ones((1, 1))
         # The repeats of a link have the wall's error in common, so together they count it once.
         repeats = self.terms.scenario._rows.repeats[self.problem.row]
-        return np.asarray(self.sigma / np.sqrt(self.sigma**2 + repeats * self.wall_variance[epochs]))
+        return np.asarray(np.sqrt(through_walls(1.0, repeats * self.wall_variance[epochs] / self.sigma**2)))
 
     def chunks(self, state: State, epochs: slice = slice(None)) -> Iterator[Chunk]:
         terms, problem = self.terms, self.problem
