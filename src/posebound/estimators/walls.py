@@ -47,6 +47,7 @@ class WallSearch:
         self.problem, self.goodness = goodness.problem, goodness
         self.solve, self.epochs, self.answer = solve, epochs, answer
         self.walls = _Walls(np.zeros(epochs.values.shape), np.ones(epochs.values.shape))
+        self._least_shift = 0.01 * self.problem.per_slot(self.problem.sigmas)
 
     def run(self) -> None:
         self._follow_estimates()
@@ -57,8 +58,8 @@ class WallSearch:
         """Trace the walls at each estimate, and estimate again where they have changed."""
         which = np.arange(len(self.epochs))
         for done in range(_ROUNDS):
-            found = self.answer[which]
-            walls = self._traced(found.best.poses, _OUTDOORS * _bounds(found) if done else np.inf)
+            reach = _OUTDOORS * _bounds(self.answer)[which] if done else np.inf
+            walls = self._traced(self.answer.best.poses[which], reach)
             changed = np.flatnonzero(self._differ(walls, self.walls.of(which)))
             again, walls = which[changed], walls.of(changed)
             if len(again):
@@ -107,7 +108,7 @@ class WallSearch:
         return _Walls(*self.problem.walls_at(moved_indoors(self.problem.scenario, poses, reach)))
 
     def _differ(self, first: _Walls, second: _Walls) -> Bools:
-        shifted = np.abs(first.means - second.means) > 0.01 * self.problem.per_slot(self.problem.sigmas)
+        shifted = np.abs(first.means - second.means) > self._least_shift
         return np.asarray((shifted | (np.abs(first.shares / second.shares - 1) > 0.01)).any(axis=1))
 
     def _solved(self, which: Ints, walls: _Walls) -> Answer:
