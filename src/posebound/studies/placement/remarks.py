@@ -44,7 +44,8 @@ def remarks(found: Verdict, most_tried: int, interrupted: bool) -> list[Notice]:
     brief, notices = found.brief, []
     if brief.objective.requirement and not interrupted and not found.meets:
         notices.append(Notice("requirement_missed", shortfall(found, most_tried)))
-    if found.rank[0] == np.inf and not origin_swings(found.scenario):
+    # Where one tag off the origin leaves every pose unbounded, the map has said so.
+    if found.rank[0] == np.inf and not (origin_swings(found.scenario) and np.isinf(found.values).all()):
         message = "No layout was found that bounds the objective at every pose. Add anchors, tags or mounts."
         notices.append(Notice("unobservable", message))
     if brief.pointing:
